@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest
 help: ## List the targets
 	@grep -hE '^[a-z-]+:.*## ' $(MAKEFILE_LIST) | sed -E 's/:.*## /\t/'
 
--include deploy/check.mk
+-include deploy/check.mk tests/upgrade/upgrade.mk benchmarks/schedule/bench.mk
 
 $(BIN)/uv:
 	$(PYTHON) -m venv .venv

@@ -17,10 +17,10 @@ from mocpy import MOC
 from sqlalchemy import orm
 
 from skyrank.config import Settings
-from skyrank.db import tables
 from skyrank.db.engine import open_database
 from skyrank.db.schema import migrate
 from skyrank.db.skymaps import store_skymap
+from skyrank.db.tables import reference
 from skyrank.healpix import bulk_load, ranges
 from skyrank.healpix.binary import copy_binary, encode_array, encode_row, pack_edges
 from skyrank.healpix.index import PIXEL_AREA, uniq_to_range
@@ -121,13 +121,13 @@ def store_reference(connection: sa.Connection, galaxies: SkyCoord, hpx: Any) -> 
     """One catalogue, and one telescope that has no fields yet."""
     version = {"id": 1, "name": "random", "current": True, "fingerprint": ""}
     counts = {"galaxy_count": len(hpx), "distance_count": 0, "blank_weight_count": 0}
-    connection.execute(sa.insert(tables.telescopes), {**version, "field_count": 0})
-    connection.execute(sa.insert(tables.catalogs), {**version, **counts, "max_weight": 1})
+    connection.execute(sa.insert(reference.telescopes), {**version, "field_count": 0})
+    connection.execute(sa.insert(reference.catalogs), {**version, **counts, "max_weight": 1})
     connection.exec_driver_sql("CREATE TABLE galaxies_1 PARTITION OF galaxies FOR VALUES IN (1)")
     order = np.argsort(hpx)
     columns = {"hpx": hpx[order], "ra": galaxies.ra.deg[order], "dec": galaxies.dec.deg[order]}
     columns |= {"name": order.astype(str), "ordinal": np.arange(len(hpx))}
-    bulk_load(connection, tables.galaxies, columns, catalog_id=1, weight=1)
+    bulk_load(connection, reference.galaxies, columns, catalog_id=1, weight=1)
 
 
 def store_fields(connection: sa.Connection, fields: dict[int, MOC]) -> None:
@@ -143,5 +143,5 @@ def store_fields(connection: sa.Connection, fields: dict[int, MOC]) -> None:
             [*keys, *unused_centre, area, *map(encode_array, arrays), pack_edges(edges)]
         )
 
-    columns = tables.fields.c.keys()
-    copy_binary(connection, tables.fields, columns, map(row, fields, fields.values()))
+    columns = reference.fields.c.keys()
+    copy_binary(connection, reference.fields, columns, map(row, fields, fields.values()))

@@ -7,6 +7,8 @@ from hypothesis import HealthCheck, settings
 pytest_plugins = [
     "tests.support.postgres",
     "tests.support.kafka",
+    "tests.support.flows",
+    "tests.support.sky",
     "tests.support.web",
     "tests.support.ztf",
 ]

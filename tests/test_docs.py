@@ -9,9 +9,9 @@ from prometheus_client import REGISTRY
 
 from docs.generate import generated
 from skyrank.config import load_settings
+from skyrank.daemon.health import metrics  # noqa: F401  (registers them)
+from skyrank.events.assembly.encoding import encode
 from skyrank.notices import parse
-from skyrank.ranking.encoding import encode
-from skyrank.service import metrics  # noqa: F401  (registers them)
 from tests.support.alerts import gbm, lvk, small_reference
 from tests.support.daemon import Deployment
 from tests.support.data import ROOT

@@ -14,12 +14,12 @@ from ligo.skymap.io import read_sky_map
 from benchmarks.alerts import workload
 from benchmarks.alerts.workload import DATA, IS_REAL, interleave, with_skyrank
 from skyrank.config import Settings
+from skyrank.daemon.samples import gbm_notice
+from skyrank.events.assembly.changes import Previous
+from skyrank.events.assembly.history import History
+from skyrank.events.trial import rank_content
 from skyrank.message import Result
 from skyrank.notices.parse import parse_notice
-from skyrank.ranking.changes import Previous
-from skyrank.ranking.pipeline import History
-from skyrank.service.samples import gbm_notice
-from skyrank.service.sources import rank_content
 from skyrank.skymaps.localization import Downloaded, localize
 from tests.support.alerts import fits_table
 from tests.support.daemon import write_config

@@ -17,9 +17,9 @@ from benchmarks.alerts import workload
 from benchmarks.alerts.extras import report
 from benchmarks.alerts.workload import interleave, with_skyrank
 from skyrank.config import Settings
+from skyrank.daemon.samples import lvk_alert
 from skyrank.db.skymaps import store_skymap
 from skyrank.notices.parse import parse_notice
-from skyrank.service.samples import lvk_alert
 from skyrank.skymaps.localization import localize
 
 PLOT = Path("build/scaling.png")

@@ -15,15 +15,17 @@ import pyarrow as pa
 from pyarrow import parquet
 from sqlalchemy import Connection, Engine
 
+from skyrank.background import in_background
 from skyrank.config import Settings
+from skyrank.daemon.samples import blob_fits, lvk_alert
 from skyrank.db.engine import open_database
 from skyrank.db.loading import load_reference
 from skyrank.db.schema import migrate
+from skyrank.events.assembly.encoding import encode
+from skyrank.events.assembly.history import History
+from skyrank.events.assembly.result import rank
+from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.notices.parse import parse_notice
-from skyrank.ranking.encoding import encode
-from skyrank.ranking.pipeline import History, rank
-from skyrank.ranking.stopwatch import Stopwatch
-from skyrank.service.samples import blob_fits, lvk_alert
 from skyrank.skymaps.localization import Downloaded, localize
 from tests.support.data import DATA
 
@@ -147,7 +149,9 @@ def with_skyrank(
     with stopwatch.stage("skymap"):
         localization = localize(notice, settings, download)
     with connection.begin():
-        result = rank(connection, settings, notice, localization, stopwatch, history).result
+        result = rank(
+            connection, settings, notice, localization, stopwatch, history, in_background
+        ).result
         result.timings_ms = stopwatch.milliseconds()
         return encode(result)
 

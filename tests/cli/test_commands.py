@@ -9,8 +9,8 @@ import psutil
 import pytest
 
 from skyrank.config import Settings
+from skyrank.daemon.intake.replay import Replayer, topic_of
 from skyrank.errors import ConfigError
-from skyrank.service.replay import Replayer, topic_of
 from tests.support.alerts import blob, gbm, lvk, small_reference
 from tests.support.daemon import skyrank, write_config
 from tests.support.data import DATA, needs_data
@@ -109,7 +109,7 @@ def test_help_imports_nothing_heavy():
     "kafka", [{}, {"bootstrap.servers": "127.0.0.1:1,KAFKA.gcn.nasa.gov:9092"}]
 )
 def test_replay_refuses_gcn(kafka, monkeypatch):
-    monkeypatch.delattr("skyrank.service.replay.Publisher")  # so that a failure dials nothing
+    monkeypatch.delattr("skyrank.daemon.intake.replay.Publisher")  # so that a failure dials nothing
     with pytest.raises(ConfigError, match="never writes to GCN"):
         Replayer(Settings.model_validate({"gcn": {"kafka": kafka}}))
 

@@ -10,7 +10,7 @@ from sqlalchemy import text
 from skyrank.config import Settings
 from skyrank.db.engine import open_database
 from skyrank.db.schema import migrate, require_current
-from skyrank.db.tables import metadata
+from skyrank.db.tables.columns import metadata
 from skyrank.errors import ConfigError
 
 

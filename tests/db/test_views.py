@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import sqlalchemy as sa
 
-from skyrank.db import tables
 from skyrank.db.skymaps import store_skymap
+from skyrank.db.tables import reference
+from skyrank.db.tables.events import events, results
 from skyrank.healpix import ProbabilityMap, Tile, bulk_load, ranges
 from skyrank.healpix.binary import pack_edges
 from skyrank.skymaps.skymap import Distances, SkyMap
@@ -31,31 +32,31 @@ def add(connection, table, **values):
 
 def add_event(connection, event_id, map_ids, is_test=False):
     facts = {"event_id": event_id, "is_test": is_test, "source": "lvk"}
-    event_pk = add(connection, tables.events, **facts, revision=len(map_ids))
+    event_pk = add(connection, events, **facts, revision=len(map_ids))
     for revision, map_id in enumerate(map_ids, 1):
         result = {"revision": revision, "status": "ranked" if map_id else "retracted"}
         result["message"] = json.dumps({**result, "note": AWKWARD_TEXT})
         keys = {"event_pk": event_pk, "skymap_id": map_id}
-        add(connection, tables.results, **keys, **result, announced=True, basis={})
+        add(connection, results, **keys, **result, announced=True, basis={})
 
 
 def add_reference(connection, telescope, catalog, current):
     version = {"current": current, "fingerprint": ""}
-    telescope_id = add(connection, tables.telescopes, name=telescope, **version, field_count=4)
+    telescope_id = add(connection, reference.telescopes, name=telescope, **version, field_count=4)
     for ordinal, (name, runs) in enumerate(FIELDS.items()):
         edges = np.ravel(runs)
         keys = {"telescope_id": telescope_id, "ordinal": ordinal, "field_id": name}
         arrays = {"edges": edges.tolist(), "cover": ranges.cover(edges, 1).tolist()}
         arrays["covered"] = ranges.running_length(edges).tolist()
         arrays["packed"] = pack_edges(edges)
-        add(connection, tables.fields, **keys, **arrays, ra=0, dec=0, area=area_of(runs))
+        add(connection, reference.fields, **keys, **arrays, ra=0, dec=0, area=area_of(runs))
     counts = dict.fromkeys(["galaxy_count", "distance_count", "blank_weight_count"], 0)
-    number = add(connection, tables.catalogs, name=catalog, **version, **counts, max_weight=1)
+    number = add(connection, reference.catalogs, name=catalog, **version, **counts, max_weight=1)
     partition = f"galaxies_{number} PARTITION OF galaxies FOR VALUES IN ({number})"
     connection.exec_driver_sql(f"CREATE TABLE {partition}")
     unused = {"ra": 0, "dec": 0, "weight": 1, "ordinal": 0}
     names = GALAXIES.astype(str)
-    bulk_load(connection, tables.galaxies, unused, catalog_id=number, hpx=GALAXIES, name=names)
+    bulk_load(connection, reference.galaxies, unused, catalog_id=number, hpx=GALAXIES, name=names)
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ import httpx
 import psutil
 import pytest
 
-from tests.slack.fake_slack import FakeSlack
+from tests.outputs.slack.fake_slack import FakeSlack
 from tests.support.daemon import Deployment
 from tests.support.data import DATA, needs_data
 from tests.support.proxy import Proxy

@@ -8,7 +8,7 @@ import yaml
 from gcn_kafka.core import get_config
 
 from skyrank.config import load_settings
-from skyrank.service.gcn import consumer_options
+from skyrank.daemon.intake.gcn import consumer_options
 from tests.deploy.files import DEPLOY, SECRET, dashboard_queries, write_folder
 from tests.support.data import ROOT
 

@@ -3,7 +3,7 @@
 import pytest
 
 from skyrank.config import load_settings
-from skyrank.service.gcn import consumer_options
+from skyrank.daemon.intake.gcn import consumer_options
 from tests.deploy.files import DEPLOY, MANUAL, SECRET, read_yaml, write_folder
 from tests.support.data import ROOT
 

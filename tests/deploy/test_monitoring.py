@@ -6,9 +6,9 @@ import pytest
 from prometheus_client import REGISTRY
 from prometheus_client.metrics import MetricWrapperBase
 
-from skyrank.service import metrics
-from skyrank.service.jobs import Kind
-from skyrank.service.outbox import Lane
+from skyrank.daemon.health import metrics
+from skyrank.events.queues.jobs import Kind
+from skyrank.events.queues.outbox import Lane
 from tests.deploy.files import DEPLOY, MANUAL, dashboard_queries, read_yaml, rules
 
 SELECTOR = re.compile(r"\b((?:skyrank|process)[_:][\w:]+)(?:\{(.*?)\})?")

@@ -2,8 +2,8 @@ from typer.testing import CliRunner
 
 from skyrank.cli import app
 from skyrank.config import Settings
+from skyrank.daemon.intake.replay import topic_of
 from skyrank.notices.parse import parse_notice
-from skyrank.service.replay import topic_of
 from skyrank.skymaps.localization import localize
 
 SETTINGS = Settings()

@@ -7,10 +7,10 @@ import pytest
 from skyrank.config import Settings
 from skyrank.config.settings import Limits
 from skyrank.errors import BadInputError
-from skyrank.notices.gbm import mission_time
+from skyrank.events.assembly.result import bare_result
+from skyrank.notices.missions.gbm import mission_time
 from skyrank.notices.parse import parse_notice
 from skyrank.notices.peek import peek
-from skyrank.ranking.pipeline import bare_result
 from skyrank.skymaps.localization import Downloaded, localize
 from tests.support import alerts
 from tests.support.data import DATA, needs_data
@@ -65,7 +65,7 @@ def test_a_gbm_map_is_found_from_the_trigger_time_alone():
     ids=["alert", "flight", "json"],
 )
 def test_zeros_are_no_position(payload):
-    assert not parse_notice(payload).says_where
+    assert not parse_notice(payload).has_localization
 
 
 def test_a_bad_circle_costs_neither_a_retraction_nor_a_map():

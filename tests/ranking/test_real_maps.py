@@ -7,8 +7,8 @@ from astropy.coordinates import SkyCoord
 from mocpy import MOC
 from regions import Regions
 
+from skyrank.events.trial import rank_content
 from skyrank.healpix.index import NPIX
-from skyrank.service.sources import rank_content
 from tests.support.daemon import skyrank, write_config
 from tests.support.data import DATA, needs_data
 from tests.support.ztf import REFERENCE, assert_top_fields, expected_rankings, real_file

@@ -2,7 +2,8 @@
 
 import pyarrow as pa
 
-from skyrank.config.reference import Catalog, Telescope
+from skyrank.config.reference import Catalog
+from skyrank.config.telescopes import Telescope
 from skyrank.reference.catalogs.reader import CatalogReader
 from skyrank.reference.telescopes.survey import read_survey
 

@@ -13,7 +13,7 @@ CONTENT = bytes(range(256)) * 40
 @pytest.fixture
 def fetch(web, tmp_path, monkeypatch):
     monkeypatch.setattr(downloads, "_PAUSE_SECONDS", 0)
-    downloader = downloads.Downloader(tmp_path, {"https://catalogues.invalid": web.url}, 5)
+    downloader = downloads.SourceDownloader(tmp_path, {"https://catalogues.invalid": web.url}, 5)
     return lambda version=None: downloader.fetch(URL, version, lambda _: None).read_bytes()
 
 
@@ -36,7 +36,7 @@ def test_a_later_load_resumes_only_the_same_file(later, web, fetch):
 def test_a_mirror_stands_in_for_whole_folders(web, tmp_path):
     web.routes["/big.txt"] = Served(CONTENT)
     mirrors = {f"{web.url}/big": f"{web.url}/elsewhere"}
-    downloader = downloads.Downloader(tmp_path, mirrors, 5)
+    downloader = downloads.SourceDownloader(tmp_path, mirrors, 5)
     assert downloader.fetch(f"{web.url}/big.txt", None, lambda _: None).read_bytes() == CONTENT
 
 
@@ -65,5 +65,5 @@ def test_a_web_page_is_not_cached(web, fetch):
 def test_an_error_shows_no_secret(web, tmp_path):
     url = web.url.replace("://", "://me:hunter2@") + "/gone?token=hunter2"
     with pytest.raises(UnavailableError, match="/gone: HTTP 404 Not Found") as refusal:
-        downloads.Downloader(tmp_path, {}, 5).fetch(url, None, lambda _: None)
+        downloads.SourceDownloader(tmp_path, {}, 5).fetch(url, None, lambda _: None)
     assert "hunter2" not in f"{refusal.value} {list(tmp_path.iterdir())}"

@@ -6,7 +6,8 @@ import pytest
 from astropy.coordinates import SkyCoord
 from pydantic import ValidationError
 
-from skyrank.config.reference import Catalog, Telescope
+from skyrank.config.reference import Catalog
+from skyrank.config.telescopes import Telescope
 from skyrank.errors import BadInputError, ConfigError
 from skyrank.healpix import ranges
 from skyrank.healpix.index import DEG2_PER_SR, NPIX, index_at

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from skyrank.service.replay import Replayer
+from skyrank.daemon.intake.replay import Replayer
 from tests.support.alerts import small_reference
 from tests.support.daemon import Deployment
 from tests.support.kafka import tansu

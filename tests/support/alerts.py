@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from astropy.io import fits
 
-from skyrank.service import samples
+from skyrank.daemon import samples
 
 T0 = datetime(2030, 1, 1, 6, tzinfo=UTC)
 GBM_TYPES = {"alert": 110, "flight": 111, "ground": 112, "final": 115, "test": 119, "sub": 131}

@@ -12,9 +12,9 @@ import httpx
 from sqlalchemy import text
 
 from skyrank.config import load_settings
+from skyrank.daemon.intake.replay import Replayer
 from skyrank.db.engine import open_database
 from skyrank.outputs.subscriber import Subscriber
-from skyrank.service.replay import Replayer
 from tests.support.waiting import free_port, wait_for
 
 QUICK_CLIENT = {"fetch.wait.max.ms": 10, "reconnect.backoff.max.ms": 200}

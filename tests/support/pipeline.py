@@ -5,14 +5,14 @@ from contextlib import contextmanager
 from sqlalchemy import text
 
 from skyrank.config import Settings
+from skyrank.daemon.workers.downloader import MapDownloader
+from skyrank.daemon.workers.ranker import Ranker
 from skyrank.db.engine import open_database
 from skyrank.db.loading import load_reference
 from skyrank.db.schema import migrate
+from skyrank.events.arrivals.inbox import Arrival, accept
+from skyrank.events.queues.jobs import Queue
 from skyrank.message import Result
-from skyrank.service.downloader import Downloader
-from skyrank.service.inbox import Arrival, accept
-from skyrank.service.jobs import Queue
-from skyrank.service.ranker import Ranker
 
 
 class Pipeline:
@@ -21,13 +21,13 @@ class Pipeline:
         self.ranker = Ranker(engine, settings, lambda: [q for q in Queue if q != Queue.DOWNLOAD])
         self._last_result = 0
 
-    def accept(self, *payloads, quiet=False):
+    def accept(self, *payloads, announce=True):
         for payload in payloads:
-            accept(self.engine, Arrival(payload, topic="test"), quiet=quiet)
+            accept(self.engine, Arrival(payload, topic="test"), announce=announce)
 
-    def feed(self, *payloads, quiet=False):
+    def feed(self, *payloads, announce=True):
         """Stores and ranks the notices. Returns the results that are new since the last call."""
-        self.accept(*payloads, quiet=quiet)
+        self.accept(*payloads, announce=announce)
         while self.ranker.step() == 0:
             pass
         rows = self.query(
@@ -43,7 +43,7 @@ class Pipeline:
                 UPDATE jobs SET run_at = CASE id WHEN {job} THEN now() ELSE 'infinity' END
                 WHERE kind = 'download'
             """)
-            Downloader(self.engine, self.settings).step()
+            MapDownloader(self.engine, self.settings).step()
         return self.feed()
 
     def query(self, sql):

@@ -19,7 +19,7 @@ def replay(
 ) -> None:
     """Send notice files to the input broker, each on its own topic. Never to GCN."""
     from skyrank.cli.render import say
-    from skyrank.service.replay import Replayer, topic_of
+    from skyrank.daemon.intake.replay import Replayer, topic_of
 
     settings = read_settings(config)
     replayer = Replayer(settings)

@@ -38,7 +38,7 @@ def accept_config(config: ConfigOption = None) -> None:
 
 def read_settings(config: Path | None, *, is_daemon: bool = False) -> "Settings":
     from skyrank.config import load_settings
-    from skyrank.service.logs import configure_logs
+    from skyrank.logs import configure_logs
 
     settings = load_settings(config or _root_config)
     remember_secrets(settings.secrets())

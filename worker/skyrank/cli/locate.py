@@ -13,7 +13,7 @@ from skyrank.cli.show import RevisionOption
 from skyrank.errors import SkyrankError
 
 if TYPE_CHECKING:
-    from skyrank.ranking.locate import Location
+    from skyrank.events.locate import Location
     from skyrank.reference.positions import Positions
 
 commands = typer.Typer()
@@ -40,7 +40,7 @@ def locate(
 ) -> None:
     """Find the recent events whose 90% region holds a position, or its place in one event."""
     from skyrank.db.history import require_ranked
-    from skyrank.ranking.locate import locate_in_event, locate_in_recent_events
+    from skyrank.events.locate import locate_in_event, locate_in_recent_events
 
     if revision and event is None:
         raise SkyrankError("--revision needs --event.")

@@ -28,7 +28,7 @@ def observed(
 ) -> None:
     """Record observed fields, and issue a revision that plans around them."""
     from skyrank.cli.render import percent, say
-    from skyrank.service.observations import record_observations
+    from skyrank.events.observations import record_observations
 
     settings = read_settings(config)
     with stored_data(settings) as engine, engine.begin() as connection:

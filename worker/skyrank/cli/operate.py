@@ -22,7 +22,7 @@ def status(config: ConfigOption = None, json: JsonOption = False) -> None:
     from pydantic_core import to_json
 
     from skyrank.cli.status import print_status
-    from skyrank.service.status import read_activity, read_status
+    from skyrank.daemon.health.status import read_activity, read_status
 
     with stored_data(read_settings(config)) as engine, engine.connect() as connection:
         state, activity = read_status(connection), read_activity(connection)
@@ -44,8 +44,8 @@ def drill(
     """Pass notices through the running daemon as a separate test event."""
     from skyrank.cli.common import note, one_of_many
     from skyrank.cli.render import print_result
-    from skyrank.service.drill import Drill
-    from skyrank.service.sources import read_source
+    from skyrank.events.arrivals.drill import Drill
+    from skyrank.events.trial import read_source
 
     settings = read_settings(config)
     failed: list[object] = []
@@ -74,7 +74,7 @@ def retry(
 ) -> None:
     """Have the daemon try rejected messages again, after a fix."""
     from skyrank.cli.render import print_table, say
-    from skyrank.service.inbox import rejected_notices, requeue
+    from skyrank.events.arrivals.inbox import rejected_notices, requeue
 
     settings = read_settings(config)
     with stored_data(settings) as engine, engine.begin() as connection:
@@ -98,7 +98,7 @@ def rebuild(
 ) -> None:
     """Restore an event's pruned map tiles, for use in SQL."""
     from skyrank.cli.render import say
-    from skyrank.service.rebuild import rebuild_tiles
+    from skyrank.events.rebuild import rebuild_tiles
 
     settings = read_settings(config)
     with stored_data(settings) as engine, engine.begin() as connection:

@@ -46,10 +46,11 @@ def rank(
     top: TopOption = 10,
 ) -> None:
     """Rank notices or sky maps. Nothing is published or stored."""
+    from skyrank.background import in_background
     from skyrank.cli.render import print_result, say
+    from skyrank.events.assembly.encoding import encode
+    from skyrank.events.trial import NothingToRankError, rank_content, read_source
     from skyrank.outputs.plot import format_of, planned_footprints, save
-    from skyrank.ranking.encoding import encode
-    from skyrank.service.sources import NothingToRankError, rank_content, read_source
 
     settings, start = read_settings(config), parse_time(at)
     if plot:
@@ -61,7 +62,13 @@ def rank(
                 try:
                     content = read_source(source, settings)
                     result, skymap = rank_content(
-                        connection, settings, content, source, download=download, at=start
+                        connection,
+                        settings,
+                        content,
+                        source,
+                        download=download,
+                        at=start,
+                        launch=in_background,
                     )
                 except NothingToRankError as reason:
                     note(f"{source}: {reason}")
@@ -84,7 +91,7 @@ def rank(
 
 def rank_sources(settings: "Settings", sources: Sequence[str]) -> Iterator["Result"]:
     """For other commands. The first bad source raises."""
-    from skyrank.service.sources import rank_content, read_source
+    from skyrank.events.trial import rank_content, read_source
 
     with _ready_to_rank(settings) as connection:
         for source in sources:

@@ -7,7 +7,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from skyrank.message import CatalogResult, Result, TelescopeResult, Window
+from skyrank.message import Result
+from skyrank.message.catalogs import CatalogResult
+from skyrank.message.telescopes import TelescopeResult, Window
 from skyrank.text import printable
 
 

@@ -32,14 +32,14 @@ def run(config: ConfigOption = None) -> None:
         signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     _keep_memory_small()
 
+    from skyrank.daemon.wiring import Daemon
     from skyrank.db.engine import open_database
-    from skyrank.service.daemon import Daemon
 
     settings = read_settings(config, is_daemon=True)
     status = 0
     try:
-        with open_database(settings) as engine, open_database(settings) as express:
-            Daemon(engine, express, settings).run(stop)
+        with open_database(settings) as engine, open_database(settings) as urgent_engine:
+            Daemon(engine, urgent_engine, settings).run(stop)
     except Exception as error:
         if (message := explain(error)) is None:
             raise

@@ -36,7 +36,7 @@ def sample(
 
 def _notices(now: datetime) -> Iterator[tuple[str, bytes]]:
     """With file names that sort in the order of sending."""
-    from skyrank.service.samples import blob_fits, gbm_notice, lvk_alert
+    from skyrank.daemon.samples import blob_fits, gbm_notice, lvk_alert
 
     event, merger = f"MS{now:%y%m%d}sample{now:%H%M%S}", now - timedelta(minutes=3)
 

@@ -46,8 +46,8 @@ def show(
     """List recent events, or show one with its revisions."""
     from skyrank.cli.render import print_result
     from skyrank.db import history
+    from skyrank.events.maps import skymap_of
     from skyrank.outputs.plot import format_of, planned_footprints, save
-    from skyrank.ranking.stored import skymap_of
 
     if event is None and (plot or revision):
         raise SkyrankError("--plot and --revision need an event: skyrank show EVENT.")

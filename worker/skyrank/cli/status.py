@@ -1,7 +1,7 @@
 """A deployment's state as text for people."""
 
 from skyrank.cli.render import figure, print_table, say
-from skyrank.service.status import Activity, Status
+from skyrank.daemon.health.status import Activity, Status
 
 
 def print_status(status: Status, activity: Activity) -> None:

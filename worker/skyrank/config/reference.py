@@ -1,18 +1,16 @@
-"""Telescopes and galaxy catalogues."""
+"""Galaxy catalogues, and how to read users' tables."""
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from skyrank.config.base import Location, Section
-from skyrank.config.site import Site
 
 ColumnChoice = str | int | None
 """A column's name, its number from 1, or "none" to use no column."""
 AngleUnit = Literal["deg", "hour", "rad"]
 PresetName = Literal["glade+", "glade2.4", "ned-lvs", "2mrs"]
 WeightScale = Literal["linear", "log10", "absolute-magnitude", "apparent-magnitude"]
-Side = Annotated[float, Field(ge=0.001, le=100)]
 
 
 class PositionColumns(Section):
@@ -52,30 +50,6 @@ class GalaxyUnits(PositionUnits):
     """Overrides the file's unit. With neither, Mpc."""
     cz: Literal["km/s", "m/s"] | None = None
     """Overrides the file's unit. With neither, km/s."""
-
-
-class Telescope(Section):
-    fields: Location | None = None
-    """Path or URL of the field list. With none, an all-sky grid is generated."""
-    footprint: Location | None = None
-    """Path or URL of a DS9 region file, drawn at RA 0, Dec 0."""
-    size_deg: tuple[Side, Side] | None = None
-    """Width (east-west) and height of a rectangular field."""
-    radius_deg: float | None = Field(None, ge=0.001, le=60)
-    """Radius of a round field."""
-    columns: FieldColumns = FieldColumns()
-    units: PositionUnits = PositionUnits()
-    site: Site | None = None
-    """With a site, fields get observing windows and the plan takes only those that have one."""
-
-    @model_validator(mode="after")
-    def _has_one_shape(self) -> Self:
-        shapes = [key for key in ("footprint", "size_deg", "radius_deg") if getattr(self, key)]
-        if len(shapes) > 1:
-            raise ValueError(f"give only one of {' and '.join(shapes)}")
-        if not shapes and not self.fields:
-            raise ValueError("give size_deg, radius_deg or footprint, or fields with corners")
-        return self
 
 
 class Catalog(Section):

@@ -11,8 +11,9 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretSt
 
 from skyrank.config.base import LocalPath, Section, WebAddress
 from skyrank.config.kafka import Gcn, Output
-from skyrank.config.reference import Catalog, Telescope
+from skyrank.config.reference import Catalog
 from skyrank.config.slack import Slack
+from skyrank.config.telescopes import Telescope
 
 _SECRET_OPTION = re.compile(r"password|secret|key\.pem|oauthbearer\.config|passphrase")
 _URL_PASSWORD = re.compile(r"://[^/:@]*:(.+)@|[?&]password=([^&]+)")

@@ -11,7 +11,7 @@ from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from skyrank.config import Settings
 from skyrank.db.embedded import SUPERUSER, EmbeddedServer
-from skyrank.db.tables import SCHEMA
+from skyrank.db.tables.columns import SCHEMA
 from skyrank.db.watchdog import WatchedConnection
 from skyrank.errors import ConfigError, UnavailableError
 

@@ -3,12 +3,23 @@
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import BaseModel
 from sqlalchemy import Connection, Row, Select, select
 
-from skyrank.db.tables import events, results
+from skyrank.db.tables.events import events, results
 from skyrank.errors import SkyrankError
 from skyrank.message import Result
 from skyrank.text import printable
+
+
+class Basis(BaseModel):
+    """All that a revision was made from, bar other events. It is stored: new keys need defaults."""
+
+    notice: int
+    download: int | None = None
+    classification: dict[str, float] | None = None
+    observed: dict[str, list[str]] = {}
+    """Field ids by telescope."""
 
 
 @dataclass(frozen=True)
@@ -17,7 +28,7 @@ class StoredResult:
     event_pk: int
     skymap_id: int | None
     announced: bool
-    basis: dict[str, Any]
+    basis: Basis
     result: Result
 
 
@@ -48,5 +59,5 @@ def select_results() -> Select[Any]:
 
 
 def to_stored_result(row: Row[Any]) -> StoredResult:
-    result = Result.model_validate_json(row.message)
-    return StoredResult(row.id, row.event_pk, row.skymap_id, row.announced, row.basis, result)
+    basis, result = Basis.model_validate(row.basis), Result.model_validate_json(row.message)
+    return StoredResult(row.id, row.event_pk, row.skymap_id, row.announced, basis, result)

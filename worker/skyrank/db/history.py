@@ -12,7 +12,7 @@ from skyrank.db.events import (
     stored_result,
     to_stored_result,
 )
-from skyrank.db.tables import events, results
+from skyrank.db.tables.events import events, results
 from skyrank.errors import SkyrankError
 from skyrank.healpix.binary import decode_array
 from skyrank.healpix.index import Ints

@@ -10,7 +10,7 @@ from alembic.script import ScriptDirectory
 from sqlalchemy import Connection, Engine, text
 
 from skyrank.db.locks import Lock, hold
-from skyrank.db.tables import SCHEMA
+from skyrank.db.tables.columns import SCHEMA
 from skyrank.errors import ConfigError
 
 _MIGRATIONS = Path(__file__).with_name("migrations")

@@ -4,7 +4,7 @@ import struct
 
 from sqlalchemy import Connection, func, select, text
 
-from skyrank.db.tables import skymaps
+from skyrank.db.tables.events import skymaps
 from skyrank.healpix.binary import copy_binary, decode_array, encode_array, encode_row
 from skyrank.skymaps.skymap import Distances, SkyMap
 

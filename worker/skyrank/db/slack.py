@@ -9,16 +9,16 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, delete, exists, func, select, update
 from sqlalchemy.dialects.postgresql import insert
 
-from skyrank.db.tables import events, results
-from skyrank.db.tables import slack_cards as cards
-from skyrank.db.tables import slack_pauses as pauses
-from skyrank.db.tables import slack_queue as queue
+from skyrank.db.tables.events import events, results
+from skyrank.db.tables.queues import slack_cards as cards
+from skyrank.db.tables.queues import slack_pauses as pauses
+from skyrank.db.tables.queues import slack_queue as queue
 from skyrank.db.wake import Worker, wake
 
 _now = func.clock_timestamp()
 
 
-class Lane(StrEnum):
+class SlackLane(StrEnum):
     CARDS = "cards"
     PICTURES = "pictures"
 
@@ -47,14 +47,14 @@ class Card:
 
 def enqueue(connection: Connection, event_pk: int) -> None:
     """Have Slack catch up with an event, once the caller's transaction commits."""
-    connection.execute(insert(queue).values(lane=Lane.CARDS, event_pk=event_pk))
+    connection.execute(insert(queue).values(lane=SlackLane.CARDS, event_pk=event_pk))
     wake(connection, Worker.SLACK_DELIVERY)
 
 
 def backlog(connection: Connection) -> tuple[int, float]:
     """How many events wait for their card or its update, and the longest wait in seconds."""
     query = select(func.count(queue.c.event_pk.distinct()), _now - func.min(queue.c.created_at))
-    count, age = connection.execute(query.where(queue.c.lane == Lane.CARDS)).one()
+    count, age = connection.execute(query.where(queue.c.lane == SlackLane.CARDS)).one()
     return count, age.total_seconds() if age else 0.0
 
 
@@ -64,18 +64,18 @@ def current_problem(connection: Connection) -> str | None:
     return problem
 
 
-def _due_at(lane: Lane) -> ColumnElement[Any]:
+def _due_at(lane: SlackLane) -> ColumnElement[Any]:
     pause = select(pauses.c.until).where(pauses.c.lane == lane).scalar_subquery()
     return func.greatest(queue.c.run_at, pause)
 
 
-def seconds_until_due(connection: Connection, lane: Lane) -> float | None:
+def seconds_until_due(connection: Connection, lane: SlackLane) -> float | None:
     """None if the lane is empty."""
     wait = connection.scalar(select(func.min(_due_at(lane)) - _now).where(queue.c.lane == lane))
     return None if wait is None else max(0.0, wait.total_seconds())
 
 
-def next_task(connection: Connection, lane: Lane) -> Task | None:
+def next_task(connection: Connection, lane: SlackLane) -> Task | None:
     """Real events go before tests, and one that keeps failing cannot hold up the others."""
     query = (
         select(queue.c.event_pk, func.array_agg(queue.c.id), func.max(queue.c.failures))
@@ -103,7 +103,7 @@ def postpone(connection: Connection, task: Task, seconds: float, problem: str | 
     connection.execute(update(queue).where(queue.c.id.in_(task.rows)).values(values))
 
 
-def pause(connection: Connection, lane: Lane, seconds: float) -> None:
+def pause(connection: Connection, lane: SlackLane, seconds: float) -> None:
     values = {"until": _now + timedelta(seconds=seconds)}
     statement = insert(pauses).values(lane=lane, **values)
     connection.execute(statement.on_conflict_do_update(index_elements=["lane"], set_=values))
@@ -111,10 +111,10 @@ def pause(connection: Connection, lane: Lane, seconds: float) -> None:
 
 def replace_picture(connection: Connection, event_pk: int, *, wanted: bool) -> None:
     """Cancel the event's unsent picture, which is out of date, and perhaps ask for a new one."""
-    unsent = (queue.c.lane == Lane.PICTURES) & (queue.c.event_pk == event_pk)
+    unsent = (queue.c.lane == SlackLane.PICTURES) & (queue.c.event_pk == event_pk)
     connection.execute(delete(queue).where(unsent))
     if wanted:
-        connection.execute(insert(queue).values(lane=Lane.PICTURES, event_pk=event_pk))
+        connection.execute(insert(queue).values(lane=SlackLane.PICTURES, event_pk=event_pk))
 
 
 def kept_picture(connection: Connection, task: Task) -> bytes | None:

@@ -51,15 +51,15 @@ def probability_in(edges: str, skymap: MapArrays) -> str:
     )"""
 
 
-def probability_under(cover: str, edges: str, covered: str, skymap: MapArrays) -> str:
+def probability_under(cover: str, edges: str, running_length: str, skymap: MapArrays) -> str:
     """The same integral the other way round: each tile's density times the region's share of it.
 
-    `covered` is the region's running length at each edge, and `cover` is a coarse region around
+    `running_length` is the region's length up to each edge, and `cover` is a coarse region around
     it. The cost goes with the number of tiles under the cover, not with the region's detail.
     """
 
     def length_below(point: str, at: str) -> str:
-        return f"coalesce({covered}[{at}] + ({at} & 1) * ({point} - {edges}[{at}]), 0)"
+        return f"coalesce({running_length}[{at}] + ({at} & 1) * ({point} - {edges}[{at}]), 0)"
 
     def tile_at(point: str) -> str:
         return f"width_bucket({point}, {skymap.bounds})"

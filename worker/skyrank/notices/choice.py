@@ -26,7 +26,9 @@ def awaited_map(notices: Mapping[int, Notice]) -> int | None:
     """The one notice, if any, whose linked map is worth downloading."""
     if any(notice.is_retraction for notice in notices.values()):
         return None
-    placed = [n for n in by_standing(notices) if notices[n].says_where or notices[n].links_map]
+    placed = [
+        n for n in by_standing(notices) if notices[n].has_localization or notices[n].links_map
+    ]
     return placed[-1] if placed and notices[placed[-1]].links_map else None
 
 
@@ -38,7 +40,7 @@ def choose(notices: Mapping[int, Notice], downloads: Mapping[int, int]) -> Choic
         times = (notices[n].event_time for n in [first, *reversed(standing)])
         known = {"event_time": next(filter(None, times), None)}
         return Choice(first, notices[first].model_copy(update=known))
-    rankable = [n for n in standing if notices[n].says_where or n in downloads]
+    rankable = [n for n in standing if notices[n].has_localization or n in downloads]
     if not rankable:
         return None
     best = notices[rankable[-1]]

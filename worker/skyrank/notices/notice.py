@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue
 
-from skyrank.message import Time
+from skyrank.message.base import Time
 from skyrank.text import printable
 
 GRAVITATIONAL_WAVES = "lvk"
@@ -72,6 +72,6 @@ class Notice(BaseModel):
         return bool(self.map_urls) and self.map_is_due and not self.embeds_map
 
     @property
-    def says_where(self) -> bool:
+    def has_localization(self) -> bool:
         """Whether it can be ranked with no download."""
         return self.embeds_map or self.circle is not None

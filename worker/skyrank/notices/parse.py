@@ -4,8 +4,9 @@ from pydantic import ValidationError
 
 from skyrank.config.settings import Limits
 from skyrank.errors import BadInputError
-from skyrank.notices import common, gbm, lat, lvk
+from skyrank.notices import common
 from skyrank.notices.documents import VOEvent, read_document
+from skyrank.notices.missions import gbm, lat, lvk
 from skyrank.notices.notice import Notice
 
 JSON_READERS = (

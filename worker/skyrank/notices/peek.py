@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from skyrank.notices.lvk import is_test_id
+from skyrank.notices.missions.lvk import is_test_id
 
 _ENDS_BYTES = 16_384  # the id stands before or after an embedded map
 _SUPEREVENT = re.compile(rb'"superevent_id"\s*:\s*"(\w{1,40})"')

@@ -1,1 +1,5 @@
-"""The SQL that turns a sky map into ranked fields, a plan and galaxies."""
+"""The SQL: field probabilities, galaxy lists and overlaps of maps.
+
+Its subqueries end in `OFFSET 0`, which stops PostgreSQL from merging them into the outer query.
+Merged, a map's arrays would be unpacked again at each use, and a search repeated for each mention.
+"""

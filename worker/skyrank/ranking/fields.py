@@ -4,15 +4,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sqlalchemy import Connection, text
 
-from skyrank.healpix.binary import array_literal
+from skyrank.healpix.binary import array_literal, copy_out, unpack_edges
 from skyrank.healpix.index import Floats, Ints
 from skyrank.healpix.prefix import detoasted, probability_in, probability_under
-from skyrank.message import RankedField
+from skyrank.message.telescopes import RankedField
 from skyrank.ranking.reference import LoadedTelescope
 from skyrank.ranking.stored_map import MAP, MAP_ROW, StoredMap
+from skyrank.skymaps.leaders import NEGLIGIBLE, best_first
 
-NEGLIGIBLE = 1e-9
-"""Less than this is neither listed nor planned. Prefix sums are good to about 1e-13."""
 # Each costs a query, and raises the bar that the last round's fields must reach.
 _CAREFUL_ROUNDS = 2
 
@@ -22,8 +21,8 @@ _EXACT = text(f"""
     FROM {MAP_ROW}, LATERAL (
         SELECT ordinal, CASE
             WHEN 2 * tiles < cardinality(field.edges) THEN (
-                SELECT {probability_under("field.cover", "field.edges", "running.covered", MAP)}
-                FROM (SELECT {detoasted("field.covered")} AS covered OFFSET 0) AS running
+                SELECT {probability_under("field.cover", "field.edges", "running.length", MAP)}
+                FROM (SELECT {detoasted("field.covered")} AS length OFFSET 0) AS running
             )
             ELSE {probability_in("field.edges", MAP)}
         END AS probability
@@ -70,6 +69,16 @@ class FieldProbabilities:
             self.at_most[ordinal] = min(max(probability, 0.0), 1.0)
         self.is_exact[wanted] = True
 
+    def footprints(self, ordinals: list[int]) -> list[tuple[Ints, Ints]]:
+        """Each field's edges and coarse cover. The ordinals must rise."""
+        query = f"""
+            SELECT packed FROM fields
+            WHERE telescope_id = {self.telescope.id:d} AND ordinal = ANY(ARRAY{ordinals}::integer[])
+            ORDER BY ordinal
+        """
+        rows = zip(ordinals, copy_out(self.connection, query), strict=True)
+        return [(unpack_edges(packed), self.telescope.covers.of(n)) for n, packed in rows]
+
     def top(self, limit: int | None) -> Ints:
         """The best fields' ordinals, best first. Ties keep the order of the field list."""
         for _ in range(_CAREFUL_ROUNDS):
@@ -92,8 +101,3 @@ class FieldProbabilities:
             )
             for rank, ordinal in enumerate(self.top(limit), start=1)
         ]
-
-
-def best_first(probabilities: Floats, limit: int | None) -> Ints:
-    candidates = np.flatnonzero(probabilities >= NEGLIGIBLE)
-    return candidates[np.argsort(-probabilities[candidates], kind="stable")[:limit]]

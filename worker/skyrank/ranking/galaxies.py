@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from skyrank.healpix.index import Floats, Ints
-from skyrank.message import CatalogResult, RankedGalaxy
+from skyrank.message.catalogs import CatalogResult, RankedGalaxy
 from skyrank.ranking.galaxy_queries import (
     BY_SKY_DENSITY,
     BY_SKY_DENSITY_IF_NO_DISTANCE,

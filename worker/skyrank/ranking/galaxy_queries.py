@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from sqlalchemy import Connection, text
 
-from skyrank.db.tables import partition_name
+from skyrank.db.tables.reference import partition_name
 from skyrank.healpix import ranges
 from skyrank.healpix.binary import array_literal
 from skyrank.healpix.index import Floats, Ints

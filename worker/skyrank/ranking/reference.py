@@ -12,7 +12,7 @@ from sqlalchemy import Connection, func, select
 
 from skyrank.config import Settings
 from skyrank.db.locks import Lock, hold
-from skyrank.db.tables import catalogs, fields, telescopes
+from skyrank.db.tables.reference import catalogs, fields, telescopes
 from skyrank.healpix.binary import decode_array
 from skyrank.healpix.index import Floats, Ints
 

@@ -24,7 +24,7 @@ def shown(url: str) -> str:
 
 
 @dataclass(frozen=True)
-class Downloader:
+class SourceDownloader:
     folder: Path
     mirrors: Mapping[str, str]
     timeout_seconds: float

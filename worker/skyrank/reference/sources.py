@@ -10,10 +10,11 @@ from typing import Self
 from pydantic import BaseModel, ValidationError
 
 from skyrank.config.base import is_url
-from skyrank.config.reference import Catalog, Telescope
+from skyrank.config.reference import Catalog
+from skyrank.config.telescopes import Telescope
 from skyrank.errors import UnavailableError
 from skyrank.reference.catalogs.presets import PRESETS
-from skyrank.reference.downloads import Downloader
+from skyrank.reference.downloads import SourceDownloader
 
 LOADER_VERSION = 2
 """Raise it when the same files and settings would give other rows."""
@@ -74,7 +75,7 @@ class Sources:
         )
 
     def fingerprint(
-        self, loaded: Fingerprint, downloader: Downloader, progress: Callable[[float], None]
+        self, loaded: Fingerprint, downloader: SourceDownloader, progress: Callable[[float], None]
     ) -> Fingerprint:
         """Of the sources as they are now. Reads or downloads only what may differ from `loaded`."""
         files = {}
@@ -87,7 +88,10 @@ class Sources:
         return Fingerprint(settings=self.settings, files=files)
 
     def local_files(
-        self, fingerprint: Fingerprint, downloader: Downloader, progress: Callable[[float], None]
+        self,
+        fingerprint: Fingerprint,
+        downloader: SourceDownloader,
+        progress: Callable[[float], None],
     ) -> dict[str, Path]:
         return {
             key: downloader.fetch(location, fingerprint.files[key].version or None, progress)
@@ -100,7 +104,7 @@ class Sources:
         self,
         url: str,
         known: FileMark | None,
-        downloader: Downloader,
+        downloader: SourceDownloader,
         progress: Callable[[float], None],
     ) -> FileMark:
         version = None if self.pinned else downloader.version(url)

@@ -11,11 +11,11 @@ from skyrank.cli.demo import stage
 from skyrank.cli.render import print_result, say
 from skyrank.config import load_settings
 from skyrank.config.kafka import CLASSIC_PREFIX, LVK_TOPIC
+from skyrank.daemon.intake.replay import Replayer
+from skyrank.daemon.samples import blob_fits, gbm_notice, lvk_alert
 from skyrank.errors import SkyrankError
 from skyrank.message import Result
 from skyrank.outputs.subscriber import Subscriber
-from skyrank.service.replay import Replayer
-from skyrank.service.samples import blob_fits, gbm_notice, lvk_alert
 
 _EVENT, _TRIGGER = "S300101demo", 915170400
 _TIME = datetime(2030, 1, 1, 6, tzinfo=UTC)

@@ -5,10 +5,10 @@ from typing import Any
 
 from sqlalchemy import Connection, text
 
+from skyrank.db.loading.build import Build
 from skyrank.db.loading.galaxy_copy import copy_galaxies
-from skyrank.db.loading.job import Job
 from skyrank.db.loading.versions import vacuum
-from skyrank.db.tables import catalogs, partition_name
+from skyrank.db.tables.reference import catalogs, partition_name
 from skyrank.reference.catalogs.reader import CatalogReader
 from skyrank.reference.catalogs.sorting import SkySorter
 from skyrank.reference.catalogs.statistics import Summary
@@ -17,10 +17,10 @@ from skyrank.reference.catalogs.statistics import Summary
 _BLANK_WEIGHT_PERCENTILE = 10
 
 
-def build_catalog(job: Job) -> tuple[int, list[str]]:
+def build_catalog(build: Build) -> tuple[int, list[str]]:
     """The id of a new row that is not yet current, and the lines of its report."""
-    connection, settings, name = job.connection, job.settings, job.name
-    reader = CatalogReader(job.files["source"], settings.catalogs[name], f"catalogs.{name}")
+    connection, settings, name = build.connection, build.settings, build.name
+    reader = CatalogReader(build.files["source"], settings.catalogs[name], f"catalogs.{name}")
     count, distances, weights = 0, Summary(), Summary()
     with SkySorter(settings.data_dir) as sorter:
         for batch, fraction in reader.galaxies():
@@ -28,24 +28,24 @@ def build_catalog(job: Job) -> tuple[int, list[str]]:
             distances.add(batch["distance_mpc"].to_numpy())
             weights.add(batch["weight"].to_numpy())
             sorter.add(batch)
-            job.report("reading", fraction)
+            build.report("reading", fraction)
         facts = _facts(reader, count, distances, weights)
         with connection.begin():
-            catalog_id = job.add_row(catalogs, **facts)
+            catalog_id = build.add_row(catalogs, **facts)
             partition = _create_partition(connection, catalog_id)
             blank = facts["blank_weight"] or 1
             for done in copy_galaxies(
                 connection, partition, sorter.sorted(), catalog_id=catalog_id, blank_weight=blank
             ):
-                job.report("writing", done / count)
-            job.report("indexing", 0)
+                build.report("writing", done / count)
+            build.report("indexing", 0)
             # This builds the parent's index on the partition, and blocks no reader.
             attach = (
                 f"ALTER TABLE galaxies ATTACH PARTITION {partition} FOR VALUES IN ({catalog_id})"
             )
             connection.execute(text(attach))
     vacuum(connection, "FREEZE, ANALYZE", partition)
-    job.report("indexing", 1)
+    build.report("indexing", 1)
     return catalog_id, _describe(facts, reader.account())
 
 

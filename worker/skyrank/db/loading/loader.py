@@ -7,16 +7,17 @@ from functools import partial
 from sqlalchemy import Connection, Engine, Table, update
 
 from skyrank.config import Settings
-from skyrank.config.reference import Catalog, Telescope
+from skyrank.config.reference import Catalog
+from skyrank.config.telescopes import Telescope
 from skyrank.db.engine import is_outage
 from skyrank.db.loading import versions
+from skyrank.db.loading.build import Build
 from skyrank.db.loading.catalogs import build_catalog
-from skyrank.db.loading.job import Job
 from skyrank.db.loading.report import Kind, LoadReport, Progress
 from skyrank.db.loading.telescopes import build_telescope
-from skyrank.db.tables import catalogs, telescopes
+from skyrank.db.tables.reference import catalogs, telescopes
 from skyrank.errors import SkyrankError, UnavailableError, first_line
-from skyrank.reference.downloads import Downloader
+from skyrank.reference.downloads import SourceDownloader
 from skyrank.reference.sources import Fingerprint, Sources
 
 
@@ -89,7 +90,7 @@ class _Loader:
     ) -> LoadReport:
         download = self.settings.download
         folder = self.settings.data_dir / "downloads"
-        downloader = Downloader(folder, download.mirrors, download.timeout_seconds)
+        downloader = SourceDownloader(folder, download.mirrors, download.timeout_seconds)
         downloading = partial(self.progress, f"{name}: downloading")
         sources, before = Sources.of(config), Fingerprint.parse(stored)
         now = sources.fingerprint(before, downloader, downloading)
@@ -101,9 +102,11 @@ class _Loader:
             return LoadReport(kind, name, lines=["unchanged"])
 
         files = sources.local_files(now, downloader, downloading)
-        build = build_telescope if kind == "telescope" else build_catalog
-        job = Job(self.connection, self.settings, name, files, now.model_dump_json(), self.progress)
-        row_id, lines = build(job)
+        builder = build_telescope if kind == "telescope" else build_catalog
+        build = Build(
+            self.connection, self.settings, name, files, now.model_dump_json(), self.progress
+        )
+        row_id, lines = builder(build)
         self._swap(table, name, row_id)
         return LoadReport(kind, name, changed=True, lines=lines)
 

@@ -6,9 +6,9 @@ from itertools import islice
 
 from sqlalchemy import func, select
 
-from skyrank.db.loading.job import Job
+from skyrank.db.loading.build import Build
 from skyrank.db.loading.versions import vacuum
-from skyrank.db.tables import fields, telescopes
+from skyrank.db.tables.reference import fields, telescopes
 from skyrank.healpix.binary import copy_binary, encode_array, encode_row, pack_edges
 from skyrank.healpix.index import DEG2_PER_SR
 from skyrank.healpix.ranges import running_length
@@ -18,21 +18,23 @@ from skyrank.reference.telescopes.survey import Survey, read_survey
 _ROWS_PER_COPY = 50  # 15 MB of ZTF's
 
 
-def build_telescope(job: Job) -> tuple[int, list[str]]:
+def build_telescope(build: Build) -> tuple[int, list[str]]:
     """The id of a new row that is not yet current, and the lines of its report."""
-    survey = read_survey(job.settings.telescopes[job.name], job.files, f"telescopes.{job.name}")
+    survey = read_survey(
+        build.settings.telescopes[build.name], build.files, f"telescopes.{build.name}"
+    )
     count, done = len(survey.fields.ids), 0
-    with job.connection.begin():
-        telescope_id = job.add_row(telescopes, field_count=count)
+    with build.connection.begin():
+        telescope_id = build.add_row(telescopes, field_count=count)
         rows = _encoded(survey, telescope_id)
         for batch in prefetched(iter(lambda: list(islice(rows, _ROWS_PER_COPY)), [])):
-            copy_binary(job.connection, fields, fields.c.keys(), batch)
+            copy_binary(build.connection, fields, fields.c.keys(), batch)
             done += len(batch)
-            job.report("drawing fields", done / count)
+            build.report("drawing fields", done / count)
         mean = select(func.avg(fields.c.area)).where(fields.c.telescope_id == telescope_id)
-        area = job.connection.execute(mean).scalar_one() * DEG2_PER_SR
+        area = build.connection.execute(mean).scalar_one() * DEG2_PER_SR
     # Otherwise the first ranking would be the one to mark every new row as committed.
-    vacuum(job.connection, "ANALYZE, TRUNCATE false", "fields")
+    vacuum(build.connection, "ANALYZE, TRUNCATE false", "fields")
     summary = f"{count:,} field{'s' * (count > 1)} of {area:.4g} deg²"
     return telescope_id, [summary, *survey.fields.account]
 

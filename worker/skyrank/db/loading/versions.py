@@ -10,7 +10,7 @@ from sqlalchemy.exc import DBAPIError
 
 from skyrank.db.loading.report import Progress
 from skyrank.db.locks import Lock, try_hold
-from skyrank.db.tables import catalogs, partition_name, telescopes
+from skyrank.db.tables.reference import catalogs, partition_name, telescopes
 from skyrank.db.wake import Worker, wake
 
 _POLL_SECONDS = 0.1

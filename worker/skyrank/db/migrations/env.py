@@ -2,7 +2,7 @@
 
 from alembic import context
 
-from skyrank.db.tables import SCHEMA
+from skyrank.db.tables.columns import SCHEMA
 
 context.configure(connection=context.config.attributes["connection"], version_table_schema=SCHEMA)
 context.run_migrations()

@@ -13,7 +13,7 @@ from skyrank.config import Settings
 from skyrank.config.base import is_url
 from skyrank.errors import SkyrankError
 from skyrank.healpix.index import Floats
-from skyrank.reference.downloads import Downloader
+from skyrank.reference.downloads import SourceDownloader
 from skyrank.reference.sources import Sources
 from skyrank.reference.telescopes.outline import Outline, pointing, position_of
 from skyrank.reference.telescopes.survey import Survey, read_survey
@@ -40,7 +40,9 @@ def ds9_file(settings: Settings, fields: Mapping[str, Sequence[str]]) -> bytes:
 
 def _survey(settings: Settings, name: str) -> Survey:
     config, download = settings.telescopes[name], settings.download
-    cache = Downloader(settings.data_dir / "downloads", download.mirrors, download.timeout_seconds)
+    cache = SourceDownloader(
+        settings.data_dir / "downloads", download.mirrors, download.timeout_seconds
+    )
     files = {
         key: cache.fetch(location, None, lambda _: None) if is_url(location) else Path(location)
         for key, location in Sources.of(config).locations.items()

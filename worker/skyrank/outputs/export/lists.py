@@ -10,15 +10,16 @@ from sqlalchemy import Connection
 from skyrank.config import Settings
 from skyrank.db.events import StoredResult
 from skyrank.errors import SkyrankError
-from skyrank.message import CatalogResult, TelescopeResult
+from skyrank.events.assembly.history import known_at
+from skyrank.events.assembly.stopwatch import Stopwatch
+from skyrank.events.assembly.telescopes import rank_telescope
+from skyrank.events.maps import skymap_of
+from skyrank.message.catalogs import CatalogResult
+from skyrank.message.telescopes import TelescopeResult
+from skyrank.planning.windows import Night
 from skyrank.ranking.galaxies import GalaxyRanker
-from skyrank.ranking.pipeline import known_at
 from skyrank.ranking.reference import current_reference
-from skyrank.ranking.stopwatch import Stopwatch
-from skyrank.ranking.stored import skymap_of
 from skyrank.ranking.stored_map import StoredMap
-from skyrank.ranking.telescope import rank_telescope
-from skyrank.ranking.windows import Night
 
 Part = TypeVar("Part")
 

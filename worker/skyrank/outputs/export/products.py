@@ -7,12 +7,13 @@ from astropy.table import Table, vstack
 from skyrank.db.history import region_of
 from skyrank.db.loading import not_loaded
 from skyrank.errors import ConfigError
-from skyrank.message import Pointing, RankedField, RankedGalaxy, Window
+from skyrank.message.catalogs import RankedGalaxy
+from skyrank.message.telescopes import Pointing, RankedField, Window
 from skyrank.outputs.export import tables
 from skyrank.outputs.export.ds9 import ds9_file
 from skyrank.outputs.export.formats import TABLE_WRITERS, moc_file
 from skyrank.outputs.export.lists import Lists
-from skyrank.ranking.windows import Night
+from skyrank.planning.windows import Night
 
 _BATCH = 20_000  # a whole selection can be a million galaxies, too many to hold as dicts at once
 

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from astropy.table import MaskedColumn, Table
 
-from skyrank.message import Result, Window
+from skyrank.message import Result
+from skyrank.message.telescopes import Window
 from skyrank.text import printable
 
 Row = Mapping[str, Any]

@@ -2,7 +2,7 @@
 
 from sqlalchemy import Connection, func, select
 
-from skyrank.db.tables import fields, telescopes
+from skyrank.db.tables.reference import fields, telescopes
 from skyrank.healpix.binary import decode_array
 from skyrank.healpix.index import Ints
 from skyrank.healpix.ranges import EMPTY

@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from skyrank.healpix import ranges
 from skyrank.healpix.index import Floats, Ints
-from skyrank.message import Pointing, RankedGalaxy, Result, TelescopeResult
+from skyrank.message import Result
+from skyrank.message.catalogs import RankedGalaxy
+from skyrank.message.telescopes import Pointing, TelescopeResult
 from skyrank.outputs.plot.footprints import Footprints
 from skyrank.outputs.plot.labels import fitted
 from skyrank.outputs.plot.views import outline
-from skyrank.ranking.ephemeris import sun_position
+from skyrank.planning.ephemeris import sun_position
 from skyrank.skymaps.skymap import SkyMap
 
 Style = dict[str, Any]

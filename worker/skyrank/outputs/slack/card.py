@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-from skyrank.message import CatalogResult, Pointing, RankedField, Result, TelescopeResult
+from skyrank.message import Result
+from skyrank.message.catalogs import CatalogResult
+from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
 from skyrank.outputs.slack import facts, words
 from skyrank.outputs.slack.markup import (
     Message,

@@ -13,6 +13,7 @@ from skyrank.db.events import StoredResult, stored_result
 from skyrank.db.history import region_of
 from skyrank.db.skymaps import fetch_skymap
 from skyrank.db.slack import Card, Task
+from skyrank.events.assembly.changes import Previous, changes_since
 from skyrank.message import Result
 from skyrank.outputs.slack.card import build_card, build_reply
 from skyrank.outputs.slack.client import SlackClient
@@ -20,7 +21,6 @@ from skyrank.outputs.slack.failures import NO_CARD, NO_CHANNEL, NO_THREAD, Slack
 from skyrank.outputs.slack.filters import deserves_card, deserves_mention
 from skyrank.outputs.slack.markup import EVERYONE, Message
 from skyrank.outputs.slack.news import News, Weight, compare, has_new_map
-from skyrank.ranking.changes import Previous, changes_since
 from skyrank.ranking.stored_map import StoredMap
 
 

@@ -11,7 +11,7 @@ from skyrank.background import in_background
 from skyrank.config import Settings
 from skyrank.db import slack as store
 from skyrank.db.locks import Lock, try_hold
-from skyrank.db.slack import Lane, Task
+from skyrank.db.slack import SlackLane, Task
 from skyrank.errors import UnavailableError, first_line
 from skyrank.outputs.slack.client import SlackClient
 from skyrank.outputs.slack.conversation import Conversation
@@ -44,9 +44,9 @@ class SlackDelivery:
 
     def step(self) -> float | None:
         """Do some due work. Returns the seconds until more is due, or None if there is none."""
-        had_turn = self._work(Lane.CARDS, self._conversation.catch_up)
+        had_turn = self._work(SlackLane.CARDS, self._conversation.catch_up)
         with self._engine.connect() as connection:
-            cards, pictures = (store.seconds_until_due(connection, lane) for lane in Lane)
+            cards, pictures = (store.seconds_until_due(connection, lane) for lane in SlackLane)
             self._report(store.current_problem(connection))
         if cards == 0 and not had_turn:
             cards = _LOOK_AGAIN
@@ -61,11 +61,11 @@ class SlackDelivery:
             finished.result()  # a database error there is the caller's to handle too
         if is_due and self._picture is None:
             self._picture = in_background(
-                lambda: self._work(Lane.PICTURES, self._pictures.send), "slack-picture"
+                lambda: self._work(SlackLane.PICTURES, self._pictures.send), "slack-picture"
             )
         return self._picture is not None
 
-    def _work(self, lane: Lane, perform: Callable[[Task], None]) -> bool:
+    def _work(self, lane: SlackLane, perform: Callable[[Task], None]) -> bool:
         """Try the lane's next task. False if another replica has the lane."""
         # This transaction only holds the lane. It writes nothing and reads no table.
         with self._engine.begin() as turn:
@@ -91,7 +91,7 @@ class SlackDelivery:
         with self._engine.begin() as connection:
             store.finish(connection, task)
 
-    def _retry(self, lane: Lane, task: Task, error: SlackError) -> None:
+    def _retry(self, lane: SlackLane, task: Task, error: SlackError) -> None:
         if error.passing and task.failures == 0:
             log.info("Slack call failed, will retry", lane=lane.value, reason=str(error))
         is_problem = not error.passing or task.failures + 1 >= _LASTING
@@ -101,10 +101,10 @@ class SlackDelivery:
             store.postpone(connection, task, error.retry_after or _back_off(task), problem)
             store.pause(connection, lane, error.retry_after or _PACE)
 
-    def _set_back(self, lane: Lane, task: Task, error: Exception) -> None:
+    def _set_back(self, lane: SlackLane, task: Task, error: Exception) -> None:
         """A fault of our own with one event must not stop the others."""
         reason = printable(redact(first_line(error)))
-        if lane is Lane.PICTURES and task.failures + 1 >= _DRAWING_TRIES:
+        if lane is SlackLane.PICTURES and task.failures + 1 >= _DRAWING_TRIES:
             log.error("Gave up on a picture for Slack", reason=reason)
             self._finish(task)
             return

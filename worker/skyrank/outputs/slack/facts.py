@@ -4,7 +4,8 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from skyrank.message import Coincidence, Result
+from skyrank.message import Result
+from skyrank.message.result import Coincidence
 
 GRB = "GRB"
 BURST = "Burst"

@@ -1,6 +1,8 @@
 """Numbers and names as a person would say them. Whatever comes back is safe to send."""
 
-from skyrank.message import Coincidence, Distance, Result, Window
+from skyrank.message import Result
+from skyrank.message.result import Coincidence, Distance
+from skyrank.message.telescopes import Window
 from skyrank.outputs.slack import facts
 from skyrank.outputs.slack.markup import escape
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skyrank.config.reference import Telescope
+from skyrank.config.telescopes import Telescope
 from skyrank.errors import BadInputError
 from skyrank.healpix.index import Floats
 from skyrank.reference.fields import normalise_field_id

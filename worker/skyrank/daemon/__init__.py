@@ -1,0 +1,1 @@
+"""Threads and their wiring. What each does to an event is in `skyrank.events`."""

@@ -1,0 +1,1 @@
+"""Problems, metrics, probes and status."""

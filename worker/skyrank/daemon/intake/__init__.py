@@ -1,0 +1,1 @@
+"""The input broker: reading it, and filling it for a replay."""

@@ -1,0 +1,1 @@
+"""The loops that rank, download and deliver."""

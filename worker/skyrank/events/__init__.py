@@ -1,0 +1,1 @@
+"""One event's life, a transaction at a time, with no threads."""

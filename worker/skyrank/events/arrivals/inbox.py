@@ -1,0 +1,116 @@
+"""Makes a message durable, unparsed, together with the job that will rank it."""
+
+import hashlib
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from psycopg2.errors import UniqueViolation
+from sqlalchemy import Connection, Engine, Row, select, text, update
+from sqlalchemy.dialects.postgresql import insert
+
+from skyrank.config.kafka import Gcn
+from skyrank.db.tables.events import notices
+from skyrank.db.tables.queues import deployment
+from skyrank.events.queues.jobs import Kind, add_job
+from skyrank.healpix.binary import copy_binary, encode_row
+from skyrank.notices.peek import peek
+
+_POSTGRES_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_ID_IF_NEW = text("""
+    SELECT nextval('notices_id_seq') WHERE NOT EXISTS (SELECT FROM notices WHERE sha256 = :sha256)
+""")
+
+
+@dataclass(frozen=True)
+class Arrival:
+    payload: bytes
+    topic: str
+    partition: int | None = None
+    offset: int | None = None
+    sent_at: datetime | None = None
+    drill: str | None = None
+    """A prefix for the event's id, which makes it a separate test event."""
+
+
+def first_run_at(connection: Connection) -> datetime:
+    """When a daemon first ran on this database. If none has, that is now."""
+    connection.execute(insert(deployment).values(only_row=True).on_conflict_do_nothing())
+    first: datetime = connection.execute(select(deployment.c.first_run_at)).scalar_one()
+    return first
+
+
+def news_begins(first_run: datetime, gcn: Gcn) -> datetime:
+    """What reached the broker before this is history, which a new deployment does not announce."""
+    return first_run - timedelta(seconds=gcn.backlog_seconds)
+
+
+def accept(engine: Engine, arrival: Arrival, *, announce: bool = True) -> int | None:
+    """The notice's id, or None if the same bytes came before."""
+    try:
+        with engine.begin() as connection:
+            return admit(connection, arrival, announce=announce)
+    except UniqueViolation as error:
+        if error.diag.constraint_name != "notices_sha256_key":
+            raise
+        return None  # another replica stored it in the same moment
+
+
+def admit(connection: Connection, arrival: Arrival, *, announce: bool = True) -> int | None:
+    """As `accept`, within the caller's transaction."""
+    if notice_id := _store(connection, arrival):
+        _queue(connection, notice_id, arrival.payload, arrival.drill, announce)
+    return notice_id
+
+
+def requeue(connection: Connection, notice_id: int, gcn: Gcn) -> bool:
+    """Gives a rejected notice another try. False if there is no such rejected notice."""
+    rejected = update(notices).where(notices.c.id == notice_id, notices.c.outcome == "rejected")
+    pending = rejected.values(outcome="pending", reason=None)
+    row = connection.execute(pending.returning(*notices.c["payload", "drill", "sent_at"])).first()
+    if row:
+        is_old = row.sent_at and row.sent_at < news_begins(first_run_at(connection), gcn)
+        _queue(connection, notice_id, row.payload, row.drill, announce=not is_old)
+    return row is not None
+
+
+def _queue(
+    connection: Connection, notice_id: int, payload: bytes, drill: str | None, announce: bool
+) -> None:
+    glance = peek(payload)
+    key, is_test = (drill or "") + glance.key, glance.is_test or bool(drill)
+    add_job(connection, Kind.NOTICE, key, is_test=is_test, announce=announce, notice_id=notice_id)
+
+
+def _store(connection: Connection, arrival: Arrival) -> int | None:
+    """By binary COPY, since quoting a megabyte for an INSERT takes longer than storing it."""
+    sha256 = hashlib.sha256((arrival.drill or "").encode() + arrival.payload).hexdigest()
+    notice_id: int | None = connection.scalar(_ID_IF_NEW, {"sha256": sha256})
+    if notice_id is None:
+        return None
+    sent_at = (arrival.sent_at - _POSTGRES_EPOCH) // _MICROSECOND if arrival.sent_at else None
+    cells = {
+        "id": _packed(">q", notice_id),
+        "sha256": sha256.encode(),
+        "topic": arrival.topic.encode(),
+        "partition": _packed(">i", arrival.partition),
+        "offset": _packed(">q", arrival.offset),
+        "sent_at": _packed(">q", sent_at),
+        "drill": arrival.drill.encode() if arrival.drill else None,
+        "payload": arrival.payload,
+    }
+    copy_binary(connection, notices, cells, [encode_row(list(cells.values()))])
+    return notice_id
+
+
+def _packed(layout: str, number: int | None) -> bytes | None:
+    return None if number is None else struct.pack(layout, number)
+
+
+def rejected_notices(connection: Connection) -> Sequence[Row[Any]]:
+    columns = notices.c["id", "received_at", "topic", "offset", "reason"]
+    query = select(*columns).where(notices.c.outcome == "rejected").order_by(notices.c.id)
+    return connection.execute(query).all()

@@ -1,0 +1,1 @@
+"""A Result, put together from `ranking` and `planning`."""

@@ -1,0 +1,25 @@
+"""What a ranking must know of its event's past."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from skyrank.events.assembly.changes import Previous
+from skyrank.message import Result
+
+
+@dataclass(frozen=True)
+class History:
+    """What an event brings to its next revision."""
+
+    revision: int = 1
+    previous: Previous | None = None
+    observed: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """Field ids by telescope."""
+    at: datetime | None = None
+    """When observing windows start, if not at the later of the event and its notice."""
+
+
+def known_at(result: Result) -> datetime:
+    """When observing windows start. It is not the time of ranking, so that a replay agrees."""
+    return max(filter(None, [result.event_time, result.notice.time]), default=result.ranked_at)

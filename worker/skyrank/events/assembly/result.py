@@ -1,0 +1,112 @@
+"""From a notice and its map to a result. The daemon and `skyrank rank` both come through here."""
+
+import uuid
+from concurrent.futures import Future, wait
+from typing import NamedTuple
+
+from sqlalchemy import Connection, text
+
+from skyrank.config import Settings
+from skyrank.events.assembly.catalogs import GalaxyLists, rank_catalogs
+from skyrank.events.assembly.changes import changes_since
+from skyrank.events.assembly.failures import warning_on_failure
+from skyrank.events.assembly.history import History
+from skyrank.events.assembly.stopwatch import Stopwatch
+from skyrank.events.assembly.telescopes import add_telescopes
+from skyrank.healpix.index import Ints
+from skyrank.launch import Launch, at_once
+from skyrank.message import Result
+from skyrank.message.result import Distance, NoticeSummary, Position, SkyMapSummary
+from skyrank.notices.notice import Notice
+from skyrank.ranking.reference import current_reference
+from skyrank.ranking.stored_map import StoredMap
+from skyrank.skymaps.distance import distance_moments
+from skyrank.skymaps.localization import Localization
+from skyrank.skymaps.moc import ascii_moc
+
+
+class Ranked(NamedTuple):
+    result: Result
+    skymap_id: int | None = None
+    region: Ints | None = None
+    """The edges of the 90% region."""
+    awaits_load: bool = False
+    """Whether a telescope or catalogue is left out because it is not loaded yet."""
+
+
+def bare_result(notice: Notice, revision: int = 1) -> Result:
+    """All of a retraction's result, and the start of any other."""
+    summary = {name: getattr(notice, name) for name in NoticeSummary.model_fields}
+    return Result(
+        result_id=str(uuid.uuid4()),
+        event_id=notice.event_id,
+        revision=revision,
+        status="retracted" if notice.is_retraction else "ranked",
+        source=notice.source,
+        is_test=notice.is_test,
+        event_time=notice.event_time,
+        notice=NoticeSummary.model_validate(notice.facts | summary),
+    )
+
+
+def rank(
+    connection: Connection,
+    settings: Settings,
+    notice: Notice,
+    localization: Localization,
+    stopwatch: Stopwatch,
+    history: History | None = None,
+    launch: Launch = at_once,
+) -> Ranked:
+    """A ranked result. Its map is stored in the caller's transaction."""
+    history = history or History()
+    result = bare_result(notice, history.revision)
+    result.warnings += localization.warnings
+    loaded, skymap = current_reference(connection), localization.skymap
+    with stopwatch.stage("region"):
+        region = skymap.credible_region(0.9)
+        result.skymap = summary = _summary(localization, region, settings.ranking.moc_ranges)
+
+    def list_galaxies() -> GalaxyLists:
+        with stopwatch.stage("galaxies"):
+            return rank_catalogs(
+                connection.engine, settings, loaded.catalogs, skymap, summary.distance_mpc
+            )
+
+    galaxies = launch(list_galaxies, "galaxies")
+    with stopwatch.stage("load"):
+        stored = StoredMap.store(connection, skymap)
+    add_telescopes(connection, settings, result, stored, loaded.telescopes, history, stopwatch)
+    if history.previous:
+        with (
+            stopwatch.stage("changes"),
+            warning_on_failure(connection, result.warnings, "The changes"),
+        ):
+            result.changes = changes_since(connection, history.previous, result, stored)
+    _keep_awake(connection, galaxies)
+    result.catalogs, warnings = galaxies.result()
+    result.warnings += warnings
+    return Ranked(result, stored.id, region, bool(loaded.lacking(settings)))
+
+
+def _summary(localization: Localization, region: Ints, moc_ranges: int) -> SkyMapSummary:
+    skymap = localization.skymap
+    (ra, dec), distance = skymap.peak, distance_moments(skymap)
+    return SkyMapSummary(
+        origin=localization.origin,
+        sha256=skymap.sha256,
+        tiles=len(skymap),
+        area_50_deg2=skymap.credible_area_deg2(0.5),
+        area_90_deg2=skymap.credible_area_deg2(0.9),
+        peak=Position(ra=ra, dec=dec),
+        distance_mpc=distance and Distance(mean=distance[0], std=distance[1]),
+        model=localization.model,
+        url=localization.url,
+        moc_90=ascii_moc(region, moc_ranges) if moc_ranges else None,
+    )
+
+
+def _keep_awake(connection: Connection, until: Future[GalaxyLists]) -> None:
+    """Waits without idling, since the server takes a job back from an idle transaction."""
+    while not wait([until], timeout=1).done:
+        connection.execute(text("SELECT"))

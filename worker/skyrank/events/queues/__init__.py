@@ -1,0 +1,1 @@
+"""Work that waits in PostgreSQL: jobs, and messages to publish."""

@@ -1,0 +1,1 @@
+"""Astronomy and choices, with no SQL: ephemeris, windows, plans and schedules."""

@@ -1,1 +1,0 @@
-"""The daemon: intake, jobs, delivery and health."""
