@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 
 from skyrank.healpix.index import Floats, Ints
 from skyrank.message.catalogs import CatalogResult, RankedGalaxy
+from skyrank.ranking.catalog_index import LoadedCatalog
 from skyrank.ranking.galaxy_queries import (
     BY_SKY_DENSITY,
     BY_SKY_DENSITY_IF_NO_DISTANCE,
@@ -21,7 +22,6 @@ from skyrank.ranking.galaxy_queries import (
     Tiles,
     count_in_region,
 )
-from skyrank.ranking.reference import LoadedCatalog
 from skyrank.ranking.stored_map import StoredMap
 from skyrank.skymaps.distance import VolumeDensity, log_volume_threshold
 

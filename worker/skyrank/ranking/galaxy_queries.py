@@ -11,7 +11,7 @@ from skyrank.db.tables.reference import partition_name
 from skyrank.healpix import ranges
 from skyrank.healpix.binary import array_literal
 from skyrank.healpix.index import Floats, Ints
-from skyrank.ranking.reference import LoadedCatalog
+from skyrank.ranking.catalog_index import LoadedCatalog
 from skyrank.ranking.stored_map import StoredMap, map_row
 
 LOG_OF_ZERO = -1e30

@@ -12,9 +12,10 @@ from sqlalchemy import Connection, func, select
 
 from skyrank.config import Settings
 from skyrank.db.locks import Lock, hold
-from skyrank.db.tables.reference import catalogs, fields, telescopes
+from skyrank.db.tables.reference import fields, telescopes
 from skyrank.healpix.binary import decode_array
 from skyrank.healpix.index import Floats, Ints
+from skyrank.ranking.catalog_index import LoadedCatalog, current_catalogs
 
 
 class Covers:
@@ -51,20 +52,6 @@ class LoadedTelescope:
         return {field_id: ordinal for ordinal, field_id in enumerate(self.field_ids)}
 
 
-class LoadedCatalog(NamedTuple):
-    id: int
-    name: str
-    galaxy_count: int
-    distance_count: int
-    min_distance_mpc: float | None
-    max_distance_mpc: float | None
-    depth_mpc: float | None
-    weight_column: str | None
-    max_weight: float
-    blank_weight_count: int
-    blank_weight: float | None
-
-
 class Reference(NamedTuple):
     telescopes: dict[str, LoadedTelescope]
     catalogs: dict[str, LoadedCatalog]
@@ -78,15 +65,13 @@ class Reference(NamedTuple):
 
 
 _TELESCOPES = select(*telescopes.c["name", "id", "loaded_at"]).where(telescopes.c.current)
-_CATALOGS = select(*catalogs.c[LoadedCatalog._fields]).where(catalogs.c.current)
 _directories: dict[str, LoadedTelescope] = {}  # a load never changes, so this cannot go stale
 
 
 def current_reference(connection: Connection) -> Reference:
-    """It stays readable until the transaction ends, even if a load replaces it."""
+    """What is loaded. It stays readable until the transaction ends, even if replaced."""
     hold(connection, Lock.REFERENCE, shared=True)
-    loaded_catalogs = {row.name: LoadedCatalog(*row) for row in connection.execute(_CATALOGS)}
-    return Reference(_current_telescopes(connection), loaded_catalogs)
+    return Reference(_current_telescopes(connection), current_catalogs(connection))
 
 
 def _current_telescopes(connection: Connection) -> dict[str, LoadedTelescope]:

@@ -10,8 +10,8 @@ from skyrank.events.assembly.failures import warning_on_failure
 from skyrank.events.assembly.galaxy_warnings import galaxy_warnings
 from skyrank.message.catalogs import CatalogResult
 from skyrank.message.result import Distance
+from skyrank.ranking.catalog_index import LoadedCatalog
 from skyrank.ranking.galaxies import GalaxyRanker
-from skyrank.ranking.reference import LoadedCatalog
 from skyrank.ranking.stored_map import StoredMap
 from skyrank.skymaps.skymap import SkyMap
 

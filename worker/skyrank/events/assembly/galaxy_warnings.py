@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from skyrank.config.settings import Ranking
 from skyrank.message.catalogs import CatalogResult
 from skyrank.message.result import Distance
-from skyrank.ranking.reference import LoadedCatalog
+from skyrank.ranking.catalog_index import LoadedCatalog
 
 
 def galaxy_warnings(
