@@ -28,7 +28,7 @@ _HOURS = np.linspace(0, DAY, 25)
 
 
 class Ephemeris:
-    """`sun`, `moon` and `zenith` are sampled at `times`. The Moon is as seen from the site."""
+    """The directions of the `sun`, the `moon` and the `zenith` from a site, at `times`."""
 
     def __init__(self, site: Site, start: datetime) -> None:
         days = _days_since_j2000(start)
@@ -39,40 +39,33 @@ class Ephemeris:
 
         tt = days + _TT_MINUS_UTC_DAYS
         self._to_date = erfa.c2i00b(erfa.DJ00, tt + 0.5)
-        earth = _earth(tt + np.array([0.0, 1.0]))
-        self._aberration = earth["v"].mean(axis=0)[:, np.newaxis] / erfa.DC
-        sun = _unit(_interpolate(_TIMES, np.array([0, DAY]), -earth["p"].T))
+        position, velocity = _earth(tt + np.array([0.0, 1.0]))
+        self._aberration = velocity.mean(axis=0)[:, np.newaxis] / erfa.DC
+        sun = _unit(_interpolate(_TIMES, np.array([0, DAY]), -position.T))
         self.sun = _unit(self._to_date @ (sun + self._aberration))
 
         meridian = self.first_meridian + _TIMES * (math.tau / SIDEREAL_DAY)
-        self.zenith = _vectors(meridian, np.full_like(meridian, self.latitude))
-        from_axis, _, north = erfa.gd2gc(erfa.WGS84, 0.0, self.latitude, site.height) / erfa.DAU
-        observer = np.array(
-            [
-                from_axis * np.cos(meridian),
-                from_axis * np.sin(meridian),
-                np.full_like(_TIMES, north),
-            ]
-        )
+        self.zenith = erfa.s2c(meridian, self.latitude).T
+        observer = erfa.gd2gc(erfa.WGS84, meridian, self.latitude, site.height).T / erfa.DAU
         moon = self._to_date @ erfa.moon98(erfa.DJ00, tt + _HOURS / DAY)["p"].T
         self.moon = _unit(_interpolate(_TIMES, _HOURS, moon) - observer)
 
     def apparent(self, ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
         """The directions of ICRS positions."""
-        icrs = _vectors(np.radians(ra_deg).ravel(), np.radians(dec_deg).ravel())
+        icrs = erfa.s2c(np.radians(ra_deg).ravel(), np.radians(dec_deg).ravel()).T
         return _unit(self._to_date @ (icrs + self._aberration))
 
     def moon_at(self, times: Floats) -> Floats:
         return _interpolate(times, self.times, self.moon)
 
     def sine_of_altitude(self, body: Floats) -> Floats:
-        """Of `sun` or `moon`, at `times`."""
+        """The sine of the altitude of `sun` or `moon`, at `times`."""
         return np.asarray((body * self.zenith).sum(axis=0))
 
 
 def sun_position(time: datetime) -> tuple[float, float]:
     """The Sun's RA and Dec in degrees."""
-    ra, dec = erfa.c2s(-_earth(_days_since_j2000(time) + _TT_MINUS_UTC_DAYS)["p"])
+    ra, dec = erfa.c2s(-_earth(_days_since_j2000(time) + _TT_MINUS_UTC_DAYS)[0])
     return math.degrees(ra) % 360, math.degrees(dec)
 
 
@@ -80,16 +73,11 @@ def _days_since_j2000(time: datetime) -> float:
     return (time - _J2000) / timedelta(days=1)
 
 
-def _earth(days: ArrayLike) -> dict[str, Floats]:
+def _earth(days: ArrayLike) -> tuple[Floats, Floats]:
     """Heliocentric position and velocity, in au and au per day."""
     # The bare ufunc does not warn outside 1900 to 2100. By 3000 it is off by only an arcsecond.
     heliocentric, _, _ = erfa.ufunc.epv00(erfa.DJ00, days)
-    return {"p": heliocentric["p"], "v": heliocentric["v"]}
-
-
-def _vectors(ra: Floats, dec: Floats) -> Floats:
-    from_axis = np.cos(dec)
-    return np.array([from_axis * np.cos(ra), from_axis * np.sin(ra), np.sin(dec)])
+    return heliocentric["p"], heliocentric["v"]
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -41,6 +41,8 @@ class Step(NamedTuple):
 
 @dataclass
 class _Region:
+    """Some sky under one map: its true edges, and a coarse cover round them."""
+
     skymap: SkyMap
     edges: Ints
     cover: Ints
@@ -72,7 +74,7 @@ class _Patches:
         self.regions.append(patch)
 
     def near(self, field: _Region, start: int = 0) -> list[_Region]:
-        """Those from number `start` on that may overlap a field."""
+        """The patches from number `start` on that may overlap a field."""
         touching = ranges.touching(field.cover, self._covers[::2], self._covers[1::2])
         return [self.regions[n] for n in sorted({*self._owners[touching].tolist()}) if n >= start]
 
@@ -105,7 +107,7 @@ class Planner:
         return steps
 
     def _update(self, ordinal: int) -> bool:
-        """Takes the newer patches off a field's gain. False if none touches it."""
+        """Takes the newer patches off a field's gain, and says whether any touched it."""
         field = self._candidates[ordinal]
         near = self._patches.near(field, self._patches_allowed_for.get(ordinal, 0))
         self._gain[ordinal] -= sum(patch.probability_shared_with(field) for patch in near)

@@ -109,7 +109,7 @@ class Night:
         return opens.reshape(shape), closes.reshape(shape)
 
     def _transit(self, targets: Floats) -> Floats:
-        """The first after the start."""
+        """Each target's first transit after the start."""
         turns = (np.arctan2(targets[1], targets[0]) - self._sky.first_meridian) / math.tau
         return np.asarray((turns - np.floor(turns)) * SIDEREAL_DAY)
 
@@ -119,7 +119,7 @@ class Night:
         return math.sin(self._sky.latitude) * targets[2], math.cos(self._sky.latitude) * cos_dec
 
     def _half_time_above_limit(self, targets: Floats) -> Floats:
-        """0 for a target that never reaches the limit, and infinite for one that stays above."""
+        """Half of each target's time above the limit: 0 if it never is, infinite if always."""
         mean, swing = self._altitude_terms(targets)
         needed = math.sin(math.radians(self.site.min_altitude_deg)) - mean
         cos_hour_angle = (needed / np.maximum(swing, 1e-30)).clip(-1, 1)

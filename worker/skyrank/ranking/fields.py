@@ -15,6 +15,7 @@ from skyrank.skymaps.leaders import NEGLIGIBLE, best_first
 # Each costs a query, and raises the bar that the last round's fields must reach.
 _CAREFUL_ROUNDS = 2
 
+# OFFSET 0 keeps a subquery from being inlined, which would fetch an array again at each use.
 # Either side can carry the prefix sum. Walk the one with fewer pieces: a tile costs two searches.
 _EXACT = text(f"""
     SELECT ordinal, probability
@@ -56,6 +57,7 @@ class FieldProbabilities:
         self.is_exact = np.zeros(len(self.at_most), dtype=bool)
 
     def make_exact(self, ordinals: ArrayLike) -> None:
+        """Replaces these fields' bounds by their probabilities."""
         wanted = np.asarray(ordinals, dtype=np.int64)
         if not (wanted := wanted[~self.is_exact[wanted]]).size:
             return

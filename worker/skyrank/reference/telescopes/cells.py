@@ -29,7 +29,7 @@ class Cells(NamedTuple):
 
 
 def true_area(outline: Outline) -> float:
-    """Steradians, with overlaps counted once, to about one part in ten thousand."""
+    """The area in steradians, with overlaps counted once, to about one part in ten thousand."""
     if outline.radius < _SMALLEST_RADIUS:
         return 0
     askew = outline.rotated(pointing(20, 25, 35))  # so that no drawn edge follows a ring

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+import erfa
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,14 +16,13 @@ _HOLE = -(2**20)
 
 
 def unit_vectors(ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
-    ra, dec = np.radians(ra_deg), np.radians(dec_deg)
-    return np.stack([np.cos(dec) * np.cos(ra), np.cos(dec) * np.sin(ra), np.sin(dec)], axis=-1)
+    return np.asarray(erfa.s2c(np.radians(ra_deg), np.radians(dec_deg)))
 
 
 def position_of(vectors: Floats) -> tuple[Floats, Floats]:
     """RA and Dec in degrees. The vectors need not be of unit length."""
-    x, y, z = np.moveaxis(vectors, -1, 0)
-    return np.degrees(np.arctan2(y, x)) % 360 % 360, np.degrees(np.arctan2(z, np.hypot(x, y)))
+    ra, dec = erfa.c2s(vectors)
+    return np.degrees(ra) % 360 % 360, np.degrees(dec)  # -1e-20 % 360 is 360
 
 
 def pointing(ra_deg: float, dec_deg: float, position_angle_deg: float = 0) -> Floats:
@@ -52,7 +52,7 @@ class Outline:
 
     @classmethod
     def of(cls, centre: Floats, polygons: Sequence[Floats], holes: Sequence[Floats] = ()) -> Self:
-        """From the vertices of each polygon, which may run either way round."""
+        """The outline of polygons, whose vertices may run either way round."""
         loops = [(loop, 1) for loop in polygons] + [(loop, _HOLE) for loop in holes]
         starts, ends, weights = [], [], []
         for loop, weight in loops:
@@ -74,5 +74,5 @@ class Outline:
 
     @property
     def perimeter(self) -> float:
-        """Radians, roughly: chords stand in for arcs."""
+        """The length of all arcs in radians, roughly: chords stand in for them."""
         return float(np.linalg.norm(self.ends - self.starts, axis=1).sum())

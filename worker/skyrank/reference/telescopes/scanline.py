@@ -33,7 +33,7 @@ class Runs:
 
     @property
     def area(self) -> float:
-        """Steradians."""
+        """The cells' area in steradians."""
         return int(self.length.sum()) * math.pi / (3 << 2 * self.depth)
 
     def edges(self) -> Ints:

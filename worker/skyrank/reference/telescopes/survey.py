@@ -22,10 +22,10 @@ _SMALLEST_AREA = np.radians(0.001) ** 2
 class Survey:
     fields: FieldList
     footprint: Outline | None
-    """None if each field has its own corners."""
+    """The shape of every field, at RA 0, Dec 0. None if each has its own corners."""
 
     def cells(self) -> Iterator[Cells]:
-        """For each field in turn."""
+        """The cells of each field in turn."""
         fields = self.fields
         area = true_area(self.footprint) if self.footprint else 0
         for n, field_id in enumerate(fields.ids):
@@ -38,7 +38,7 @@ class Survey:
 
 
 def read_survey(config: Telescope, files: Mapping[str, Path], section: str) -> Survey:
-    """`files` holds a local copy of `fields` and of `footprint`, where they are configured."""
+    """A telescope's fields and footprint. `files` holds a local copy of each configured file."""
     footprint = None
     if config.footprint:
         footprint = footprints.read_ds9(files["footprint"])
