@@ -12,7 +12,7 @@ from skyrank.text import printable, redact
 
 
 def configure_logs(settings: Log, *, only_for_debugging: bool = False) -> None:
-    """Commands other than the daemon speak for themselves, and log only at the debug level."""
+    """Sets logging up. Commands other than the daemon speak for themselves, unless debugging."""
     as_console = settings.format == "console" or (settings.format == "auto" and sys.stderr.isatty())
     shared: list[Processor] = [
         structlog.stdlib.add_log_level,

@@ -51,7 +51,7 @@ def run(config: ConfigOption = None) -> None:
 
 
 def _keep_memory_small() -> None:
-    """Libraries size their pools by the node's cores, which says nothing of a pod's memory."""
+    """Caps the pools that libraries size by the node's cores, whatever a pod's memory."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):

@@ -21,7 +21,7 @@ from skyrank.daemon.intake.consumer import Intake
 from skyrank.daemon.listener import Listener
 from skyrank.daemon.loop import IDLE_SECONDS, Loop, Role, Step
 from skyrank.daemon.startup import Startup
-from skyrank.daemon.workers.delivery import Delivery
+from skyrank.daemon.workers.delivery import KafkaDelivery
 from skyrank.daemon.workers.downloader import MapDownloader
 from skyrank.daemon.workers.ranker import Ranker
 from skyrank.db.engine import is_outage
@@ -43,7 +43,7 @@ _DELIVERY_STOP_SECONDS = 11.0  # outlasts a call to Slack, which if cut off coul
 
 class Daemon:
     def __init__(self, engine: Engine, urgent_engine: Engine, settings: Settings) -> None:
-        """Raises ConfigError for whatever can be found wrong before anything is contacted.
+        """Builds the parts. Raises ConfigError for what shows before anything is contacted.
 
         `urgent_engine` reaches the same database. Only a real alert's path uses it, so that outside
         a burst the alert meets the same two connections, whose server processes are warm.
@@ -54,7 +54,7 @@ class Daemon:
         self._intake = Intake(urgent_engine, settings.gcn, problems)
         lanes = list(Lane) if settings.output.kafka else []
         self._deliveries = {
-            lane: Delivery(
+            lane: KafkaDelivery(
                 urgent_engine if lane is Lane.RESULTS else engine, settings.output, lane, problems
             )
             for lane in lanes

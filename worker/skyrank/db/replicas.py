@@ -13,8 +13,6 @@ ALIVE_SECONDS = 15  # replicas report every two
 
 
 class Report(BaseModel):
-    """What one replica says of itself."""
-
     ready: bool
     problems: dict[str, str]
     started_at: datetime

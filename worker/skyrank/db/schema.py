@@ -18,12 +18,12 @@ _MIGRATIONS = Path(__file__).with_name("migrations")
 
 @cache
 def _known_revisions() -> list[str]:
-    """Newest first."""
+    """The migrations' numbers, newest first."""
     return [script.revision for script in ScriptDirectory(str(_MIGRATIONS)).walk_revisions()]
 
 
 def is_current(connection: Connection) -> bool:
-    """False if migrations are due. Raises if a later skyrank has migrated the database."""
+    """Whether no migration is due. Raises if a later skyrank has migrated the database."""
     context = MigrationContext.configure(connection, opts={"version_table_schema": SCHEMA})
     revision = context.get_current_revision()
     if revision is not None and revision not in _known_revisions():
@@ -41,7 +41,7 @@ def require_current(engine: Engine) -> None:
 
 
 def migrate(engine: Engine) -> None:
-    """Safe when several replicas start together: one migrates, and the rest find it done."""
+    """Runs the migrations that are due. Of replicas that start together, only one does."""
     with engine.begin() as connection:
         if (connection.dialect.server_version_info or ()) < (14,):
             raise ConfigError("skyrank needs PostgreSQL 14 or later.")

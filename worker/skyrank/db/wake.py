@@ -8,7 +8,7 @@ CHANNEL = "skyrank"
 
 
 class Worker(StrEnum):
-    """Woken singly, so that the others do not take the cores that an alert needs."""
+    """A loop to wake. Each is woken singly, so that no other takes the cores an alert needs."""
 
     URGENT_RANKER = "urgent ranker"
     BACKGROUND_RANKER = "background ranker"
@@ -17,9 +17,9 @@ class Worker(StrEnum):
     REJECTED_DELIVERY = "rejected delivery"
     SLACK_DELIVERY = "slack delivery"
     WARM_UP = "warm-up"
-    """After a load."""
+    """No loop, but a request that the urgent ranker rehearse again, after a load."""
 
 
 def wake(connection: Connection, worker: Worker) -> None:
-    """When the transaction commits."""
+    """Wakes the worker when the transaction commits."""
     connection.execute(select(func.pg_notify(CHANNEL, worker.value)))

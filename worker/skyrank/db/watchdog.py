@@ -64,7 +64,7 @@ def _watch(connection: Any, call: Callable[..., T], *args: Any, **kwargs: Any) -
 
 
 def break_hung_calls() -> int:
-    """Each such call then raises, as on any lost connection. Returns how many there were."""
+    """Makes each hung call raise, as on any lost connection. Returns how many there were."""
     broken = 0
     silent: set[str] = set()
     for connection, since in _waiting.copy().items():

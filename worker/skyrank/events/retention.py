@@ -7,32 +7,25 @@ from skyrank.db.locks import Lock, try_hold
 
 _BATCH = 100  # short transactions, so that no ranking waits long for a row
 _OLD = "now() - CAST(:days AS float8) * interval '1 day'"
-_DONE_WITH_EVENT = """
-    NOT EXISTS (SELECT FROM jobs WHERE event_pk = events.id) AND NOT EXISTS (
+_DONE_WITH_EVENT = f"""
+    updated_at < {_OLD}
+    AND NOT EXISTS (SELECT FROM jobs WHERE event_pk = events.id) AND NOT EXISTS (
         SELECT FROM outbox JOIN results ON results.id = result_id
         WHERE event_pk = events.id AND sent_at IS NULL
     )
 """
-_DONE_WITH_REJECT = """
-    outcome = 'rejected' AND event_pk IS NULL
+_DONE_WITH_REJECT = f"""
+    received_at < {_OLD} AND outcome = 'rejected' AND event_pk IS NULL
     AND NOT EXISTS (SELECT FROM outbox WHERE notice_id = notices.id AND sent_at IS NULL)
 """
 
 
 def prune(engine: Engine, retention: Retention) -> int:
-    """One batch from each table. Returns how many rows went; call it again until none do."""
+    """Deletes a batch from each table. Returns how many rows went; call it until none do."""
     rules = [
-        ("events", f"is_test AND updated_at < {_OLD} AND {_DONE_WITH_EVENT}", retention.test_days),
-        (
-            "events",
-            f"NOT is_test AND updated_at < {_OLD} AND {_DONE_WITH_EVENT}",
-            retention.event_days,
-        ),
-        (
-            "notices",
-            f"received_at < {_OLD} AND {_DONE_WITH_REJECT}",
-            retention.rejected_days,
-        ),
+        ("events", f"is_test AND {_DONE_WITH_EVENT}", retention.test_days),
+        ("events", f"NOT is_test AND {_DONE_WITH_EVENT}", retention.event_days),
+        ("notices", _DONE_WITH_REJECT, retention.rejected_days),
         ("outbox", f"sent_at < {_OLD}", retention.outbox_days),
         ("skymaps", f"stored_at < {_OLD}", retention.tiles_days),
         ("skymaps", "NOT EXISTS (SELECT FROM results WHERE skymap_id = skymaps.id)", 0),

@@ -60,7 +60,7 @@ class Publisher:
             self._last_error = error
 
     def send(self, messages: Sequence[tuple[str, bytes]]) -> list[str | None]:
-        """Waits for every report. For each key and value: None if delivered, else why not."""
+        """Sends keys and values, and waits. For each: None if it was delivered, else why not."""
         failures: list[str | None] = ["no delivery report came"] * len(messages)
         refused = 0
 
@@ -80,7 +80,7 @@ class Publisher:
         return list(failures)
 
     def _start_afresh(self) -> None:
-        """A lost message leaves a gap in the producer's sequence, which not all brokers forgive."""
+        """Replaces the producer, since not all brokers forgive the gap in its sequence."""
         old, self._producer = self._producer, self._connect()
         with suppress(KafkaException):
             old.purge(blocking=False)

@@ -18,6 +18,7 @@ Check = Callable[[], list[str]]
 
 @contextmanager
 def serving(settings: Http, health: Check, readiness: Check) -> Iterator[None]:
+    """Serves the routes from a thread of their own, if a port is configured."""
     if settings.port is None:
         yield
         return

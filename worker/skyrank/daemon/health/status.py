@@ -28,7 +28,7 @@ class Status(BaseModel):
 
 
 class Activity(BaseModel):
-    """The last 24 hours."""
+    """What was handled in the last 24 hours, and how fast."""
 
     notices: dict[str, dict[str, int]]
     """Counts by source and outcome."""

@@ -131,7 +131,7 @@ class Intake:
             self._last_error = error
 
     def _on_statistics(self, text: str) -> None:
-        """librdkafka reports failures, but never that they are over."""
+        """Judges the connection, since librdkafka reports failures but never that they are over."""
         statistics: dict[str, Any] = json.loads(text)
         answering = any(
             broker["state"] == "UP" and 0 <= broker["rxidle"] < _SILENCE_SECONDS * 1e6

@@ -19,7 +19,7 @@ _CONSUMER_DEFAULTS = {
 
 
 def consumer_options(gcn: Gcn) -> dict[str, Any]:
-    """For `gcn_kafka.Consumer`, which adds NASA's addresses unless they are given."""
+    """The options for `gcn_kafka.Consumer`, which adds NASA's addresses unless they are given."""
     # Were two observatories to share a group, each would get only some of the alerts.
     group = gcn.group_id or "-".join(filter(None, ["skyrank", gcn.client_id]))
     options = {**_CONSUMER_DEFAULTS, "group.id": group, **gcn.kafka, "domain": gcn.domain}

@@ -27,7 +27,7 @@ _suspects = threading.Lock()
 
 
 class CrashCounter:
-    """One for each worker."""
+    """Marks one worker's job while it runs."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine

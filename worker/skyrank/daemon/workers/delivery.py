@@ -41,7 +41,7 @@ _NEXT = text(f"""
 """)
 
 
-class Delivery:
+class KafkaDelivery:
     def __init__(self, engine: Engine, settings: Output, lane: Lane, problems: Problems) -> None:
         self._engine, self._lane, self._problems = engine, lane, problems
         self._publisher = Publisher(settings.kafka, lane.topic(settings), "output.kafka")

@@ -44,12 +44,12 @@ def first_run_at(connection: Connection) -> datetime:
 
 
 def news_begins(first_run: datetime, gcn: Gcn) -> datetime:
-    """What reached the broker before this is history, which a new deployment does not announce."""
+    """The time before which a message is history, which a new deployment does not announce."""
     return first_run - timedelta(seconds=gcn.backlog_seconds)
 
 
 def accept(engine: Engine, arrival: Arrival, *, announce: bool = True) -> int | None:
-    """The notice's id, or None if the same bytes came before."""
+    """Stores and queues a message. Returns its id, or None if the same bytes came before."""
     try:
         with engine.begin() as connection:
             return admit(connection, arrival, announce=announce)
@@ -86,7 +86,7 @@ def _queue(
 
 
 def _store(connection: Connection, arrival: Arrival) -> int | None:
-    """By binary COPY, since quoting a megabyte for an INSERT takes longer than storing it."""
+    """The new row's id. It goes by COPY, since quoting a megabyte takes longer than storing it."""
     sha256 = hashlib.sha256((arrival.drill or "").encode() + arrival.payload).hexdigest()
     notice_id: int | None = connection.scalar(_ID_IF_NEW, {"sha256": sha256})
     if notice_id is None:
