@@ -1,7 +1,6 @@
 """The random sky of the paper's benchmarks, and the databases that hold it."""
 
 import math
-import struct
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,7 +21,7 @@ from skyrank.db.schema import migrate
 from skyrank.db.skymaps import store_skymap
 from skyrank.db.tables import reference
 from skyrank.healpix import bulk_load, ranges
-from skyrank.healpix.binary import copy_binary, encode_array, encode_row, pack_edges
+from skyrank.healpix.binary import copy_rows, pack_edges
 from skyrank.healpix.index import PIXEL_AREA, uniq_to_range
 from skyrank.skymaps.skymap import SkyMap
 
@@ -133,15 +132,19 @@ def store_reference(connection: sa.Connection, galaxies: SkyCoord, hpx: Any) -> 
 def store_fields(connection: sa.Connection, fields: dict[int, MOC]) -> None:
     """The same cells as the other sides get, where `skyrank load` would draw finer ones."""
 
-    def row(number: int, moc: MOC) -> bytes:
+    def row(number: int, moc: MOC) -> dict[str, Any]:
         edges = moc.to_depth29_ranges.astype(np.int64).ravel()
-        arrays = (ranges.cover(edges, COVER_LEVEL), edges, ranges.running_length(edges))
-        keys = (struct.pack(">q", 1), struct.pack(">i", number), str(number).encode())
-        unused_centre = [struct.pack(">d", 0)] * 2
-        area = struct.pack(">d", moc.sky_fraction * 4 * math.pi)
-        return encode_row(
-            [*keys, *unused_centre, area, *map(encode_array, arrays), pack_edges(edges)]
-        )
+        return {
+            "telescope_id": 1,
+            "ordinal": number,
+            "field_id": str(number),
+            "ra": 0,
+            "dec": 0,
+            "area": moc.sky_fraction * 4 * math.pi,
+            "cover": ranges.cover(edges, COVER_LEVEL),
+            "edges": edges,
+            "covered": ranges.running_length(edges),
+            "packed": pack_edges(edges),
+        }
 
-    columns = reference.fields.c.keys()
-    copy_binary(connection, reference.fields, columns, map(row, fields, fields.values()))
+    copy_rows(connection, reference.fields, list(map(row, fields, fields.values())))

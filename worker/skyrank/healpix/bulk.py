@@ -1,12 +1,11 @@
-"""Arrays into a user's own table by binary COPY, with no Python object for each row."""
+"""Arrays into a user's own table by binary COPY."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Column, Connection, Table, false, select
 
-from skyrank.healpix.binary import copy_binary
+from skyrank.healpix.binary import copy_binary, encode_columns
 from skyrank.healpix.prefix import DENSITY_FLOOR
 from skyrank.healpix.types import Point, Tile
 from skyrank.healpix.values import as_points, as_tiles
@@ -23,16 +22,8 @@ _NUMBERS = {
 _TEXTS = (25, 1042, 1043)
 _RANGE = np.dtype([("flags", "u1"), ("bounds", [("size", ">i4"), ("value", ">i8")], 2)])
 _LOWER_INCLUSIVE = 2
-_ROWS_AT_ONCE = 2**16  # bounds the memory that padding takes when one string is very long
-
-
-class _Cells(NamedTuple):
-    """One column. With no dimension, it holds one value for all rows."""
-
-    content: NDArray[Any]
-    """Fixed-width items in PostgreSQL's binary format, padded if they are text."""
-    sizes: NDArray[Any]
-    """How many bytes of each item count; -1 for NULL."""
+_Cells = np.ma.MaskedArray[Any, np.dtype[Any]]
+"""One column, masked where it is NULL. With no dimension, it holds one value for all rows."""
 
 
 def bulk_load(connection: Any, table: Any, data: Any = None, /, **columns: Any) -> int:
@@ -62,19 +53,17 @@ def bulk_load(connection: Any, table: Any, data: Any = None, /, **columns: Any) 
     with connection.execute(select(*targets).where(false())) as result:
         type_ids = [description[1] for description in result.cursor.description]
     cells = [
-        _encode(column, type_id, given[column.key])
+        _convert(column, type_id, given[column.key])
         for column, type_id in zip(targets, type_ids, strict=True)
     ]
     count = _row_count(dict(zip(given, cells, strict=True)))
-    batches = (
-        _rows(cells, count, slice(start, start + _ROWS_AT_ONCE))
-        for start in range(0, count, _ROWS_AT_ONCE)
-    )
-    copy_binary(connection, table, [column.name for column in targets], batches)
+    content = encode_columns([_repeated(column, count) for column in cells])
+    copy_binary(connection, table, [column.name for column in targets], [content])
     return count
 
 
 def _matching(table: Table, data: Any) -> dict[str, Any]:
+    """The columns of `data` that have a place in the table, by the table's keys."""
     names = {column.name.lower(): column.key for column in table.c}
     tiles = [column.key for column in table.c if isinstance(column.type, Tile)]
     if len(tiles) == 1:
@@ -91,22 +80,22 @@ def _matching(table: Table, data: Any) -> dict[str, Any]:
     return matched
 
 
-def _encode(column: Column[Any], type_id: int, values: Any) -> _Cells:
+def _convert(column: Column[Any], type_id: int, values: Any) -> _Cells:
     try:
         if isinstance(column.type, Point):
             values = as_points(values)
         if not isinstance(column.type, Tile):
-            return _encode_plain(type_id, values)
+            return _convert_plain(type_id, values)
         bounds = as_tiles(values)
         content = np.empty(len(bounds), _RANGE)
         content["flags"] = _LOWER_INCLUSIVE
         content["bounds"]["size"], content["bounds"]["value"] = 8, bounds
-        return _Cells(content, np.full(len(content), _RANGE.itemsize))
+        return np.ma.array(content.view(f"V{_RANGE.itemsize}"), mask=False)
     except (ValueError, OverflowError) as error:
         raise ValueError(f"column {column.key}: {error}") from None
 
 
-def _encode_plain(type_id: int, values: Any) -> _Cells:
+def _convert_plain(type_id: int, values: Any) -> _Cells:
     array, missing = np.asarray(values), np.asarray(getattr(values, "mask", False))
     if array.dtype == object:
         missing = missing | np.equal(array, np.array(None))
@@ -117,9 +106,7 @@ def _encode_plain(type_id: int, values: Any) -> _Cells:
     if type_id in _TEXTS:
         if array.dtype.kind not in "SU" and not is_blank:
             raise ValueError(f"expected text, not {array.dtype}")
-        if array.dtype.kind != "S":
-            array = np.asarray(np.strings.encode(array.astype(str), "utf-8"))
-        return _Cells(array, np.where(missing, -1, np.strings.str_len(array)))
+        return np.ma.array(array if array.dtype.kind == "S" else array.astype(str), mask=missing)
     if type_id not in _NUMBERS:
         raise ValueError("only points, tiles, integers, floats, booleans and text can be loaded")
     code, kinds = _NUMBERS[type_id]
@@ -128,29 +115,20 @@ def _encode_plain(type_id: int, values: Any) -> _Cells:
     content = array.astype(code)
     if kinds == "iu" and np.any((content != array) & ~missing):
         raise ValueError(f"a value does not fit {content.dtype.name}")
-    return _Cells(content, np.where(missing, -1, np.full(content.shape, content.itemsize)))
+    return np.ma.array(content, mask=missing)
 
 
 def _row_count(cells: dict[str, _Cells]) -> int:
-    shapes = {name: cell.content.shape for name, cell in cells.items() if cell.content.ndim}
+    shapes = {name: column.shape for name, column in cells.items() if column.ndim}
     distinct = set(shapes.values()) or {(1,)}
     if len(distinct) > 1 or any(len(shape) > 1 for shape in distinct):
         raise ValueError(f"columns must be one-dimensional and equally long, not {shapes}")
     return int(distinct.pop()[0])
 
 
-def _rows(cells: list[_Cells], count: int, batch: slice) -> bytes:
-    """Lay the columns side by side as bytes, then squeeze out the padding and the NULLs."""
+def _repeated(cells: _Cells, count: int) -> Any:
+    """A column of `count` rows, in the form that `encode_columns` takes."""
+    import pyarrow as pa
 
-    def as_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
-        rows = np.ascontiguousarray(np.broadcast_to(values, count)[batch])
-        return rows.view(np.uint8).reshape(len(rows), -1)
-
-    blocks = [as_bytes(np.array(len(cells), ">i2"))]
-    wanted = [np.ones(blocks[0].shape, bool)]
-    for content, sizes in cells:
-        blocks += [as_bytes(sizes.astype(">i4")), as_bytes(content)]
-        used = np.arange(content.itemsize) < np.broadcast_to(sizes, count)[batch, np.newaxis]
-        wanted += [np.ones(blocks[-2].shape, bool), used]
-    packed: NDArray[np.uint8] = np.hstack(blocks)[np.hstack(wanted)]
-    return packed.tobytes()
+    cells = cells if cells.ndim else cells.repeat(count)
+    return pa.array(cells.tolist(), pa.large_binary()) if cells.dtype.kind in "SU" else cells

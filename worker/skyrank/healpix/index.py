@@ -14,7 +14,7 @@ LEVEL = 29
 """The deepest level whose indices fit a signed 64-bit integer."""
 NPIX: int = 12 * 4**LEVEL
 PIXEL_AREA: float = 4 * math.pi / NPIX
-"""Steradians."""
+"""One level-29 pixel, in steradians."""
 DEG2_PER_SR = math.degrees(1) ** 2
 
 # 4 * 4**level, for levels 0 to 30. A search here is exact where a floating-point log2 is not.

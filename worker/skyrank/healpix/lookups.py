@@ -47,7 +47,7 @@ class Region:
 
     @property
     def area(self) -> ColumnElement[float]:
-        """In steradians. Sorting integers is about twice as quick as merging ranges."""
+        """The area in steradians. Sorting integers is about twice as quick as merging ranges."""
         lower, upper = self._tile.lower, self._tile.upper
         reached = func.max(upper).over(order_by=lower, rows=_EARLIER_ROWS)
         sweep = select((upper - func.greatest(lower, reached)).label("gain")).subquery()
@@ -122,9 +122,10 @@ class ProbabilityMap:
         return Region(select(self._tile).where(self._density >= threshold.scalar_subquery()))
 
     def _prefix_sums(self) -> CTE:
-        """Every tile's two ends start a step, so that a map may have gaps.
+        """One row with the map's `MapArrays`.
 
-        A gap has density 0, not NULL: one NULL makes every subscript a scan of the array.
+        Both ends of every tile start a step, so that a map may have gaps. A gap has density 0,
+        not NULL: one NULL makes every subscript a scan of the array.
         """
         tile, density = self._tile, self._density
         ends = union_all(

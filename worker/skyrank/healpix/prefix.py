@@ -26,6 +26,7 @@ class MapArrays(NamedTuple):
 
 
 def cumulative_probability(bounds: Ints, probdensity: Floats) -> Floats:
+    """The probability below each bound."""
     return np.concatenate([[0.0], np.cumsum(probdensity * (np.diff(bounds) * PIXEL_AREA))])
 
 

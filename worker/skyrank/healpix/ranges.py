@@ -1,7 +1,8 @@
 """Set algebra on sky regions held as *edges*.
 
 Edges are a strictly rising array lo, hi, lo, hi... of disjoint half-open level-29 ranges, so a
-point is inside when an odd number of edges is at or below it.
+point is inside when an odd number of edges is at or below it. MOCPy does such algebra as quickly,
+but takes a third of a second to import, which every command and the daemon's start would pay.
 """
 
 from typing import TypeVar

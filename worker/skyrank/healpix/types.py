@@ -87,13 +87,13 @@ class Tile(SkyType[Range[int]]):
 
         @property
         def length(self) -> ColumnElement[int]:
-            """In level-29 pixels. An empty range has no bounds, but its length is 0."""
+            """The number of level-29 pixels: 0 for an empty range, which has no bounds."""
             nothing = case((func.isempty(self.expr), literal_column("0")))
             return func.coalesce(self.upper - self.lower, nothing)
 
         @property
         def area(self) -> ColumnElement[float]:
-            """In steradians."""
+            """The area in steradians."""
             return steradians(self.length)
 
         def contains(self, other: Any, **_: Any) -> ColumnElement[bool]:

@@ -40,7 +40,7 @@ def as_point(value: Any) -> int:
 
 
 def as_points(values: Any) -> Ints:
-    """From a vector SkyCoord, a pair of angle arrays, or a sequence of single points."""
+    """The indices of a vector SkyCoord, a pair of angle arrays, or a sequence of points."""
     if _is_position(values):
         return _indices_at(values)
     _refuse_masked(values)
@@ -52,7 +52,7 @@ def as_points(values: Any) -> Ints:
 
 
 def as_tile(value: Any) -> Range[int]:
-    """In the form that PostgreSQL returns, so that the two compare equal."""
+    """A tile as the range that PostgreSQL would return, so that the two compare equal."""
     lower, upper = _bounds(value)
     return Range(lower, upper) if lower < upper else Range(empty=True)
 
