@@ -1,11 +1,9 @@
 """Sky maps into and out of their table."""
 
-import struct
-
 from sqlalchemy import Connection, func, select, text
 
 from skyrank.db.tables.events import skymaps
-from skyrank.healpix.binary import copy_binary, decode_array, encode_array, encode_row
+from skyrank.healpix.binary import copy_rows, decode_array
 from skyrank.skymaps.skymap import Distances, SkyMap
 
 _NEXT_ID = text("SELECT nextval('skymaps_id_seq')")
@@ -19,8 +17,7 @@ def store_skymap(connection: Connection, skymap: SkyMap) -> int:
         **(skymap.distances._asdict() if skymap.distances else {}),
     }
     skymap_id: int = connection.execute(_NEXT_ID).scalar_one()
-    row = encode_row([struct.pack(">q", skymap_id), *map(encode_array, arrays.values())])
-    copy_binary(connection, skymaps, ["id", *arrays], [row])
+    copy_rows(connection, skymaps, [{"id": skymap_id, **arrays}])
     return skymap_id
 
 
