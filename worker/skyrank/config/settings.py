@@ -4,16 +4,26 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 from urllib.parse import unquote
 
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, SecretStr, field_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    field_validator,
+    model_validator,
+)
 
 from skyrank.config.base import LocalPath, Section, WebAddress
 from skyrank.config.kafka import Gcn, Output
 from skyrank.config.reference import Catalog
+from skyrank.config.schedule import Network, Observations, Schedule
 from skyrank.config.slack import Slack
 from skyrank.config.telescopes import Telescope
+from skyrank.config.web import Web
 
 _SECRET_OPTION = re.compile(r"password|secret|key\.pem|oauthbearer\.config|passphrase")
 _URL_PASSWORD = re.compile(r"://[^/:@]*:(.+)@|[?&]password=([^&]+)")
@@ -135,6 +145,8 @@ class Settings(Section):
     output: Output = Output()
     telescopes: dict[Name, Telescope] = {}
     catalogs: dict[Name, Catalog] = {}
+    networks: dict[Name, Network] = {}
+    observations: Observations = Observations()
     ranking: Ranking = Ranking()
     download: Download = Download()
     coincidences: Coincidences = Coincidences()
@@ -142,11 +154,40 @@ class Settings(Section):
     limits: Limits = Limits()
     retention: Retention = Retention()
     http: Http = Http()
+    web: Web = Web()
     log: Log = Log()
+
+    @model_validator(mode="after")
+    def _check_names(self) -> Self:
+        """Sections that name each other must agree."""
+        members = [name for network in self.networks.values() for name in network.telescopes]
+        for name in members:
+            if name not in self.schedules:
+                raise ValueError(f"a network has {name}, so it needs [telescopes.{name}.schedule]")
+            if members.count(name) > 1:
+                raise ValueError(f"{name} is named more than once in [networks]")
+        for name, telescope in self.telescopes.items():
+            if telescope.catalog is not None and telescope.catalog not in self.catalogs:
+                raise ValueError(f"telescopes.{name}.catalog needs [catalogs.{telescope.catalog}]")
+        if (topic := self.observations.topic) and not self.output.kafka:
+            raise ValueError("observations.topic is on the output broker: set [output.kafka]")
+        if topic in (self.output.topic, self.output.test_topic, self.output.dead_letter_topic):
+            raise ValueError("observations.topic must differ from the output topics")
+        return self
+
+    @property
+    def schedules(self) -> dict[str, Schedule]:
+        """By telescope, for those that have one."""
+        return {name: each.schedule for name, each in self.telescopes.items() if each.schedule}
 
     def secrets(self) -> Iterator[str]:
         """Every configured value that must never be shown."""
-        for secret in (self.gcn.client_secret, self.slack.token, self.slack.webhook_url):
+        for secret in (
+            self.gcn.client_secret,
+            self.slack.token,
+            self.slack.webhook_url,
+            self.web.token,
+        ):
             if secret:
                 yield secret.get_secret_value()
         for options in (self.gcn.kafka, self.output.kafka):

@@ -1,11 +1,12 @@
 """A telescope: its fields, their footprint, and where it stands."""
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from skyrank.config.base import Location, Section
 from skyrank.config.reference import FieldColumns, PositionUnits
+from skyrank.config.schedule import Schedule
 from skyrank.config.site import Site
 
 Side = Annotated[float, Field(ge=0.001, le=100)]
@@ -24,6 +25,12 @@ class Telescope(Section):
     units: PositionUnits = PositionUnits()
     site: Site | None = None
     """With a site, fields get observing windows and the plan takes only those that have one."""
+    schedule: Schedule | None = None
+    """With this and a site, results hold timed exposures."""
+    pointing: Literal["grid", "free"] | None = None
+    """`free` chooses centres for each alert. It is the default where no grid can be made."""
+    catalog: str | None = None
+    """Plan and schedule for the host in this catalogue, not for the sky alone."""
 
     @model_validator(mode="after")
     def _has_one_shape(self) -> Self:
@@ -32,4 +39,6 @@ class Telescope(Section):
             raise ValueError(f"give only one of {' and '.join(shapes)}")
         if not shapes and not self.fields:
             raise ValueError("give size_deg, radius_deg or footprint, or fields with corners")
+        if self.schedule and not self.site:
+            raise ValueError("a schedule needs a site")
         return self

@@ -1,7 +1,8 @@
 """Look-ups of stored events and their results."""
 
 from dataclasses import dataclass
-from typing import Any
+from datetime import datetime
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 from sqlalchemy import Connection, Row, Select, select
@@ -10,6 +11,15 @@ from skyrank.db.tables.events import events, results
 from skyrank.errors import SkyrankError
 from skyrank.message import Result
 from skyrank.text import printable
+
+
+class Visit(NamedTuple):
+    """One reported exposure."""
+
+    field_id: str
+    filter: str | None
+    time: datetime
+    """Its start."""
 
 
 class Basis(BaseModel):

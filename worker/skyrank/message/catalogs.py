@@ -19,6 +19,8 @@ class RankedGalaxy(Part):
     """Per cubic Mpc."""
     credible_level: Probability
     """Of the smallest sky region that holds the galaxy."""
+    host_probability: Probability | None = None
+    """The chance that it is the host. Null with no distances, or an unknown mean density."""
 
 
 class CatalogResult(Part):
@@ -26,3 +28,5 @@ class CatalogResult(Part):
     count: int
     """All the galaxies selected, however many are listed."""
     galaxies: list[RankedGalaxy]
+    host_probability: Probability | None = None
+    """The chance that the host is in this catalogue, listed or not."""

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from skyrank.message.base import Dec, Part, Probability, Ra, Time
 from skyrank.message.catalogs import CatalogResult
-from skyrank.message.telescopes import TelescopeResult
+from skyrank.message.telescopes import NetworkResult, TelescopeResult
 
 
 class NoticeSummary(Part):
@@ -105,6 +105,7 @@ class Result(Part):
     skymap: SkyMapSummary | None = None
     """Null if retracted."""
     telescopes: dict[str, TelescopeResult] = {}
+    networks: dict[str, NetworkResult] = {}
     catalogs: dict[str, CatalogResult] = {}
     coincidences: list[Coincidence] = []
     changes: Changes | None = None

@@ -21,16 +21,42 @@ class RankedField(Part):
     """The map's integral over the footprint. Fields overlap, so these do not add up."""
     window: Window | None = None
     """Null if the field has none within 24 hours, or the telescope has no site."""
+    galactic_latitude: float | None = None
+    """Degrees. Dust is otherwise ignored."""
 
 
-class Pointing(Part):
+class Target(Part):
+    """Where to point, and what that adds."""
+
     id: str
     ra: Ra
     dec: Dec
     added_probability: Probability
     cumulative_probability: Probability
-    """Covered by the plan up to here, together with the fields already observed."""
+    """This telescope's running sum, from what it has already observed."""
+    galactic_latitude: float | None = None
+    """Degrees. Dust is otherwise ignored."""
+    added_host_probability: Probability | None = None
+    """Null unless the telescope plans for a catalogue whose mean density is known."""
+    cumulative_host_probability: Probability | None = None
+    galaxies: list[str] | None = None
+    """The names of the listed galaxies inside, if the telescope plans for a catalogue."""
+
+
+class Pointing(Target):
     window: Window | None = None
+
+
+class Exposure(Target):
+    """One visit. A field's probability is credited at its last."""
+
+    start: Time
+    end: Time
+    filter: str | None
+    visit: int
+    """Of this field, from 1."""
+    airmass: float
+    """At the middle of the exposure."""
 
 
 class TelescopeResult(Part):
@@ -43,3 +69,13 @@ class TelescopeResult(Part):
     observed: list[str] = []
     """Fields recorded with `skyrank observed`. The plan goes around them."""
     observed_probability: Probability | None = None
+    schedule_from: Time | None = None
+    """No exposure starts earlier. Null if the telescope has no schedule configured."""
+    schedule: list[Exposure] | None = None
+    """In order of time."""
+
+
+class NetworkResult(Part):
+    telescopes: list[str]
+    covered_probability: Probability
+    """Scheduled or observed by any of them, with each direction counted once."""

@@ -1,0 +1,8 @@
+"""Change the tables of hosts."""
+
+revision = "0007"
+down_revision = "0006"
+
+
+def upgrade() -> None:
+    pass
