@@ -124,12 +124,43 @@ def test_a_deleted_card_is_posted_again(bench, slack, latest):
     assert bench.delivery.problem is None
 
 
-def test_a_retraction_reaches_the_channel_though_the_thread_is_closed(bench, slack):
+@pytest.mark.parametrize(
+    "code", ["cannot_reply_to_message", "restricted_action_non_threadable_channel", "unheard_of"]
+)
+def test_a_retraction_reaches_the_channel_though_the_thread_is_closed(bench, slack, code):
     bench.announce(merger())
-    slack.faults["chat.postMessage"].append(error("cannot_reply_to_message"))
+    slack.faults["chat.postMessage"].append(error(code))
     bench.announce(retraction())
     assert all("RETRACTED" in post.text for post in slack.cards)
     assert len(slack.cards) == 2
+
+
+@pytest.mark.parametrize("code", ["is_inactive", "posting_to_channel_denied", "unheard_of"])
+def test_a_retraction_is_posted_afresh_if_its_card_cannot_be_edited(bench, slack, code):
+    bench.announce(merger())
+    slack.faults["chat.update"].append(error(code))
+    bench.announce(retraction())
+    assert ["RETRACTED" in post.text for post in slack.cards] == [False, True]
+    assert bench.waiting() == 0
+
+
+def test_a_retraction_goes_to_the_thread_if_nothing_else_is_open(bench, slack):
+    bench.announce(merger())
+    slack.faults["chat.update"].append(error("edit_window_closed"))
+    slack.faults["chat.postMessage"].append(error("restricted_action_thread_only_channel"))
+    bench.announce(retraction())
+    [card] = slack.cards
+    assert "RETRACTED" in card.replies[0].text
+
+
+@pytest.mark.parametrize(
+    ("code", "cure"),
+    [("storage_limit_reached", "delete files"), ("posting_to_channel_denied", "ask an admin")],
+)
+def test_a_refusal_names_its_cure(bench, slack, code, cure):
+    slack.faults["chat.postMessage"].append(error(code))
+    bench.announce(merger())
+    assert cure in bench.delivery.problem
 
 
 def test_cards_follow_a_move_to_another_channel_once_the_old_one_is_gone(bench, slack):

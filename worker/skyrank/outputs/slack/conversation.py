@@ -3,6 +3,7 @@
 No transaction is open during a call to Slack, so nothing that a ranking needs is ever locked.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sqlalchemy import Connection, Engine
@@ -19,7 +20,7 @@ from skyrank.outputs.slack.card import build_card, build_reply
 from skyrank.outputs.slack.client import SlackClient
 from skyrank.outputs.slack.failures import NO_CARD, NO_CHANNEL, NO_THREAD, SlackError
 from skyrank.outputs.slack.filters import deserves_card, deserves_mention
-from skyrank.outputs.slack.markup import EVERYONE, Message
+from skyrank.outputs.slack.markup import EVERYONE
 from skyrank.outputs.slack.news import News, Weight, compare, has_new_map
 from skyrank.ranking.stored_map import StoredMap
 
@@ -88,33 +89,54 @@ class Conversation:
         wake = self.slack.mention if wakes else ()
         told = replace(card, revision=result.revision, mentioned=card.mentioned or wakes)
 
-        if self.slack.webhook_url:
-            if weight is Weight.MINOR and not wakes:
-                return card  # small changes add up, because the next is compared with the last post
-        elif card.channel_id and card.ts:
-            try:
-                self.client.edit(card.channel_id, card.ts, build_card(result))
-            except SlackError as error:
-                if not is_lost(card, error, self.slack):
-                    raise
-            else:
-                reply = build_reply(result, lines, wake)
-                if EVERYONE.intersection(wake):  # Slack ignores these in a thread
-                    self.client.post(reply)
-                else:
-                    self._reply(card.channel_id, card.ts, reply, weight is Weight.MAJOR or wakes)
-                return told
-        channel_id, ts = self.client.post(build_card(result, lines, wake))
-        return replace(told, channel=self.slack.channel, channel_id=channel_id, ts=ts)
+        def post_card() -> Card:
+            channel_id, ts = self.client.post(build_card(result, lines, wake))
+            return replace(told, channel=self.slack.channel, channel_id=channel_id, ts=ts)
 
-    def _reply(self, channel_id: str, ts: str, reply: Message, broadcast: bool) -> None:
+        if self.slack.webhook_url:
+            # Small changes add up, because the next is compared with the last post.
+            return card if weight is Weight.MINOR and not wakes else post_card()
+        if not (card.channel_id and card.ts):
+            return post_card()
+        channel_id, ts, reply = card.channel_id, card.ts, build_reply(result, lines, wake)
+        is_loud, is_retraction = weight is Weight.MAJOR or wakes, result.status == "retracted"
+
+        def in_thread() -> Card:
+            self.client.reply(channel_id, ts, reply, broadcast=is_loud)
+            return told
+
+        def in_channel() -> Card:
+            self.client.post(reply)
+            return told
+
         try:
-            self.client.reply(channel_id, ts, reply, broadcast=broadcast)
+            self.client.edit(channel_id, ts, build_card(result))
+        except SlackError as error:
+            if is_retraction and not error.passing and error.code not in NO_CHANNEL:
+                return _by_any_way(post_card, in_thread)
+            if not is_lost(card, error, self.slack):
+                raise
+            return post_card()
+        if EVERYONE.intersection(wake):  # Slack ignores these in a thread
+            return _by_any_way(in_channel, in_thread)
+        if is_retraction:
+            return _by_any_way(in_thread, in_channel)
+        try:
+            return in_thread()
         except SlackError as error:
             if error.code not in NO_THREAD:
                 raise
-            if broadcast:
-                self.client.post(reply)
+            return in_channel() if is_loud else told
+
+
+def _by_any_way(first: Callable[[], Card], second: Callable[[], Card]) -> Card:
+    """The first way's outcome, or the second's if Slack has closed the first."""
+    try:
+        return first()
+    except SlackError as error:
+        if error.passing:
+            raise
+        return second()
 
 
 def _overlap(connection: Connection, known: StoredResult, current: StoredResult) -> float | None:

@@ -13,8 +13,13 @@ _PASSING = _UNCERTAIN | {
     "update_failed",
 }
 BAD_BLOCKS = {"invalid_blocks", "invalid_blocks_format", "msg_blocks_too_long", "msg_too_long"}
-NO_THREAD = {"cannot_reply_to_message", "thread_not_found", "restricted_action_thread_locked"}
-NO_CARD = {"message_not_found", "cant_update_message", "edit_window_closed"}
+NO_THREAD = {
+    "cannot_reply_to_message",
+    "thread_not_found",
+    "restricted_action_thread_locked",
+    "restricted_action_non_threadable_channel",
+}
+NO_CARD = {"message_not_found", "cant_update_message", "edit_window_closed", "is_inactive"}
 NO_CHANNEL = {"channel_not_found", "not_in_channel", "is_archived"}
 
 _NEW_TOKEN = "copy the Bot User OAuth Token from the app's OAuth & Permissions page to slack.token"
@@ -36,6 +41,9 @@ _CURES = {
     "is_archived": _UNARCHIVE,
     "channel_is_archived": _UNARCHIVE,
     "restricted_action": "ask a workspace admin to let the app post in the channel",
+    "is_inactive": _UNARCHIVE,
+    "posting_to_channel_denied": "ask an admin to let the app post and share files in the channel",
+    "storage_limit_reached": "delete files from the workspace, or set slack.pictures = false",
     "file_uploads_disabled": "ask an admin to allow uploads, or set slack.pictures = false",
 }
 
