@@ -14,11 +14,12 @@ jobs:
     timeout-minutes: 30
     steps:
       - uses: actions/checkout@v5
+        with:
+          fetch-depth: 0 # the upgrade test runs the released commit
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
-      - run: make test
-      - run: sudo apt-get update -qq && make check-deploy
+      - run: .ci/run
 
   compose:
     runs-on: ubuntu-24.04

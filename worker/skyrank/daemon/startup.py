@@ -25,7 +25,7 @@ class Startup:
     def __init__(self, engine: Engine, settings: Settings, problems: Problems) -> None:
         self._engine, self._settings, self._problems = engine, settings, problems
         self.first_run_at: datetime | None = None
-        """Set once the schema is current."""
+        """When a daemon first ran on this database. None until the schema is current."""
         self.has_loaded_all = False
         self._has_tried_loading = False
         self._is_in_service = False

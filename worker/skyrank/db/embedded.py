@@ -74,8 +74,8 @@ class EmbeddedServer:
             started = False
             for _ in _patiently():
                 if self._is_running():
-                    if self._status()[7:8] == ["ready"]:
-                        return Path(self._status()[4])
+                    if (status := self._pid_file())[7:8] == ["ready"]:
+                        return Path(status[4])
                 elif started:
                     break
                 else:
@@ -97,7 +97,8 @@ class EmbeddedServer:
         with (self._folder / "server.lock").open("a") as lock:
             return not _try_lock(lock)
 
-    def _status(self) -> list[str]:
+    def _pid_file(self) -> list[str]:
+        """Its lines: the first is the server's id, the fifth its socket, the eighth its state."""
         try:
             lines = (self._cluster / "postmaster.pid").read_text().splitlines()
         except FileNotFoundError:
@@ -141,8 +142,7 @@ class EmbeddedServer:
         return path
 
     def _spawn(self, command: list[Any], cluster: Path, *keep: int) -> subprocess.Popen[bytes]:
-        with ExitStack() as stack:
-            log = stack.enter_context((self._folder / "server.log").open("w"))
+        with (self._folder / "server.log").open("w") as log, ExitStack() as stack:
             identity: dict[str, Any] = {}
             if self._account:
                 # An open descriptor lets the account reach its folder through private parents.
@@ -184,7 +184,7 @@ class EmbeddedServer:
         for _ in _patiently():
             if not self._is_running():
                 break
-            if not signalled and (status := self._status()):
+            if not signalled and (status := self._pid_file()):
                 with suppress(ProcessLookupError):
                     os.kill(int(status[0]), signal.SIGINT)  # PostgreSQL's "fast" shutdown
                 signalled = True

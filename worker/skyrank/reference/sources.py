@@ -25,7 +25,7 @@ _ALWAYS_HASHED_BYTES = 2**26
 class FileMark(BaseModel, frozen=True):
     sha256: str
     url_sha256: str = ""
-    """A URL may hold a password."""
+    """A digest of the address, which may hold a password."""
     version: str = ""
     """A quick sign of no change: a large file's size and time, or a server's ETag."""
 
@@ -36,7 +36,7 @@ class Fingerprint(BaseModel, frozen=True):
 
     @classmethod
     def parse(cls, stored: str | None) -> Self:
-        """Blank, and so unlike any other, if nothing that this version wrote is stored."""
+        """The stored fingerprint, or a blank one, unlike any other, if none can be read."""
         try:
             return cls.model_validate_json(stored or "{}")
         except ValidationError:
@@ -54,7 +54,7 @@ class Sources:
     settings: str
     """A digest of the other keys that affect the rows."""
     pinned: bool = False
-    """A preset's public file is fetched once, so that a restart never begins a huge download."""
+    """Whether it is a preset's public file, fetched once so that no restart downloads it again."""
 
     @classmethod
     def of(cls, config: Telescope | Catalog) -> Self:
@@ -68,7 +68,7 @@ class Sources:
         return cls(locations, settings, isinstance(config, Catalog) and not config.source)
 
     def look_loaded(self, loaded: Fingerprint) -> bool:
-        """As far as can be told with no network. A file out of reach counts as unchanged."""
+        """Whether `loaded` fits, with no network. A file out of reach counts as unchanged."""
         return self.settings == loaded.settings and all(
             _looks_unchanged(location, loaded.files[key])
             for key, location in self.locations.items()
@@ -77,7 +77,7 @@ class Sources:
     def fingerprint(
         self, loaded: Fingerprint, downloader: SourceDownloader, progress: Callable[[float], None]
     ) -> Fingerprint:
-        """Of the sources as they are now. Reads or downloads only what may differ from `loaded`."""
+        """The sources' fingerprint now. Reads or downloads only what may differ from `loaded`."""
         files = {}
         for key, location in self.locations.items():
             known = loaded.files.get(key)

@@ -15,6 +15,6 @@ class LoadReport:
     name: str
     changed: bool = False
     lines: list[str] = field(default_factory=list)
-    """For the user. The first is a summary."""
+    """What was read, for the user. The first line is a summary."""
     warning: str | None = None
     error: str | None = None

@@ -52,7 +52,7 @@ def current_fingerprints(connection: Connection, table: Table) -> dict[str, str]
 
 
 def make_current(connection: Connection, table: Table, name: str, row_id: int | None) -> None:
-    """With no row, the name is removed."""
+    """Puts a row in service under its name. With no row, the name is removed."""
     with connection.begin():
         connection.execute(update(table).where(table.c.name == name).values(current=False))
         arrival = {"current": True, "loaded_at": func.clock_timestamp()}
@@ -63,10 +63,10 @@ def make_current(connection: Connection, table: Table, name: str, row_id: int | 
 def drop_unused(connection: Connection) -> None:
     """Drop what was replaced, and what a killed load left behind."""
     with connection.begin():
-        old_telescopes = connection.scalars(
-            select(telescopes.c.id).where(~telescopes.c.current)
-        ).all()
-        old_catalogs = connection.scalars(select(catalogs.c.id).where(~catalogs.c.current)).all()
+        old_telescopes, old_catalogs = (
+            connection.scalars(select(table.c.id).where(~table.c.current)).all()
+            for table in (telescopes, catalogs)
+        )
     if not (old_telescopes or old_catalogs) or not _readers_have_left(connection):
         return
     with connection.begin():
@@ -76,7 +76,7 @@ def drop_unused(connection: Connection) -> None:
 
 
 def _readers_have_left(connection: Connection) -> bool:
-    """By polling, since new rankings would queue behind a wait. A long export can outlast it."""
+    """Whether rankings let go in time. It polls, since new ones would queue behind a wait."""
     for _ in range(_READER_POLLS):
         with connection.begin():
             if try_hold(connection, Lock.REFERENCE):
@@ -93,7 +93,7 @@ def vacuum(connection: Connection, options: str, target: str) -> None:
 
 
 def _drop_catalog(connection: Connection, catalog_id: int) -> None:
-    """Somebody's long query on the galaxies view may be in the way. The next load tries again."""
+    """Drops a catalogue, or leaves it to the next load if somebody's long query is in the way."""
     try:
         with connection.begin():
             connection.execute(text("SET LOCAL lock_timeout = '1s'"))

@@ -5,31 +5,63 @@ Later migrations may add columns and change how these are computed, never what t
 
 from alembic import op
 
-from skyrank.healpix.index import NPIX, PIXEL_AREA
-from skyrank.healpix.prefix import (
-    DENSITY_FLOOR,
-    MapArrays,
-    detoasted,
-    probability_in,
-    probability_under,
-)
-
 revision = "0002"
 down_revision = "0001"
 
-MAP = MapArrays(*(f"map_arrays.{name}" for name in MapArrays._fields))
+NPIX = 12 * 4**29
+PIXEL_AREA = "3.6331963520923245e-18::float8"
+BOUNDS, DENSITY = "map_arrays.bounds", "map_arrays.probdensity"
 
 
 def _fetched(row: str, *arrays: str) -> str:
     """A row's arrays as `<row>_arrays`. OFFSET 0 has them detoasted once, and not at each use."""
-    columns = ", ".join(f"{detoasted(f'{row}.{name}')} AS {name}" for name in arrays)
+    columns = ", ".join(f"({row}.{name} || '{{}}') AS {name}" for name in arrays)
     return f"(SELECT {columns} OFFSET 0) AS {row}_arrays"
 
 
 def _safe(density: str) -> str:
-    """0 where a product with an area could underflow, which PostgreSQL makes an error."""
-    return f"CASE WHEN {density} < {DENSITY_FLOOR!r} THEN 0 ELSE {density} END"
+    """`density`, or 0 where a product with an area could underflow, an error in PostgreSQL."""
+    return f"CASE WHEN {density} < 1e-200 THEN 0 ELSE {density} END"
 
+
+def _covered_below(point: str, at: str) -> str:
+    return f"coalesce(covered[{at}] + ({at} & 1) * ({point} - edges[{at}]), 0)"
+
+
+# The two integrals are explained in healpix/prefix.py.
+LOWER, UPPER = f"{BOUNDS}[tile]", f"{BOUNDS}[tile + 1]"
+AFTER_PREVIOUS = f"width_bucket(cover[place - 1] - 1, {BOUNDS}) + 1"
+PROBABILITY_UNDER_FIELD = f"""(
+        SELECT (sum(
+            {DENSITY}[tile]
+            * ({_covered_below(UPPER, "upper_at")} - {_covered_below(LOWER, "lower_at")})
+        ) + 1e-200::float8) * {PIXEL_AREA}
+        FROM (
+            SELECT tile, width_bucket({LOWER}, edges) AS lower_at,
+                   width_bucket({UPPER}, edges) AS upper_at
+            FROM (
+                SELECT generate_series(
+                    greatest(width_bucket(cover[place], {BOUNDS}), {AFTER_PREVIOUS}),
+                    width_bucket(cover[place + 1] - 1, {BOUNDS})
+                ) AS tile
+                FROM (SELECT generate_series(1, cardinality(cover), 2) AS place) AS places
+            ) AS tiles
+            OFFSET 0
+        ) AS located
+    )"""
+PROBABILITY_IN_EDGES = f"""(
+        SELECT coalesce(sum((1 - 2 * (place & 1)) * (
+            map_arrays.cumulative[tile]
+            + (coalesce({DENSITY}[tile], 0) + 1e-200::float8)
+              * (edge - {BOUNDS}[tile]) * {PIXEL_AREA}
+        )), 0)
+        FROM (
+            SELECT place, edges[place] AS edge,
+                   width_bucket(edges[place], {BOUNDS}) AS tile
+            FROM (SELECT generate_series(1, cardinality(edges)) AS place) AS places
+            OFFSET 0
+        ) AS located
+    )"""
 
 # Names are resolved when a view is created, so users need no search path.
 VIEWS = rf"""
@@ -107,14 +139,14 @@ WHERE telescope.current AND catalog.current;
 
 CREATE VIEW skyrank.map_galaxies AS
 SELECT map.id AS map_id, galaxy.*,
-       {_safe(f"{MAP.probdensity}[width_bucket(galaxy.hpx, {MAP.bounds})]")} AS probdensity
+       {_safe(f"{DENSITY}[width_bucket(galaxy.hpx, {BOUNDS})]")} AS probdensity
 FROM skymaps AS map, LATERAL {_fetched("map", "bounds", "probdensity")}, skyrank.galaxies AS galaxy;
 
 CREATE VIEW skyrank.map_fields AS
 SELECT map.id AS map_id, telescope.name AS telescope, field.field_id, field.ra, field.dec,
        field.area,
        (
-           SELECT coalesce({probability_under("cover", "edges", "covered", MAP)}, 0)
+           SELECT coalesce({PROBABILITY_UNDER_FIELD}, 0)
            FROM {_fetched("field", "cover", "edges", "covered")}
        ) AS probability
 FROM skymaps AS map, LATERAL {_fetched("map", "bounds", "probdensity")},
@@ -133,7 +165,7 @@ RETURN (
 CREATE FUNCTION skyrank.area(tile int8range) RETURNS float8
 IMMUTABLE PARALLEL SAFE
 RETURN coalesce(upper(tile) - lower(tile), CASE WHEN isempty(tile) THEN 0 END)
-       * {PIXEL_AREA!r}::float8;
+       * {PIXEL_AREA};
 
 CREATE FUNCTION skyrank.area(region int8multirange) RETURNS float8
 IMMUTABLE STRICT PARALLEL SAFE
@@ -143,8 +175,8 @@ RETURN (SELECT coalesce(sum(skyrank.area(tile)), 0) FROM unnest(region) AS tile)
 CREATE FUNCTION skyrank.probability(map_id bigint, region int8multirange) RETURNS float8
 STABLE STRICT PARALLEL SAFE SECURITY DEFINER
 RETURN (
-    SELECT greatest(0, {probability_in("edges", MAP)})
-    FROM skymaps AS map, LATERAL {_fetched("map", *MapArrays._fields)}, (
+    SELECT greatest(0, {PROBABILITY_IN_EDGES})
+    FROM skymaps AS map, LATERAL {_fetched("map", "bounds", "probdensity", "cumulative")}, (
         SELECT ARRAY(
             SELECT unnest(ARRAY[lower(run), upper(run)])
             FROM unnest(region * int8multirange(int8range(0, {NPIX}))) AS run
