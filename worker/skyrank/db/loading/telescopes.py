@@ -1,15 +1,15 @@
 """Writes a telescope's fields."""
 
-import struct
 from collections.abc import Iterator
 from itertools import islice
+from typing import Any
 
 from sqlalchemy import func, select
 
 from skyrank.db.loading.build import Build
 from skyrank.db.loading.versions import vacuum
 from skyrank.db.tables.reference import fields, telescopes
-from skyrank.healpix.binary import copy_binary, encode_array, encode_row, pack_edges
+from skyrank.healpix.binary import copy_rows, pack_edges
 from skyrank.healpix.index import DEG2_PER_SR
 from skyrank.healpix.ranges import running_length
 from skyrank.reference.prefetch import prefetched
@@ -26,9 +26,9 @@ def build_telescope(build: Build) -> tuple[int, list[str]]:
     count, done = len(survey.fields.ids), 0
     with build.connection.begin():
         telescope_id = build.add_row(telescopes, field_count=count)
-        rows = _encoded(survey, telescope_id)
+        rows = _rows(survey, telescope_id)
         for batch in prefetched(iter(lambda: list(islice(rows, _ROWS_PER_COPY)), [])):
-            copy_binary(build.connection, fields, fields.c.keys(), batch)
+            copy_rows(build.connection, fields, batch)
             done += len(batch)
             build.report("drawing fields", done / count)
         mean = select(func.avg(fields.c.area)).where(fields.c.telescope_id == telescope_id)
@@ -39,11 +39,18 @@ def build_telescope(build: Build) -> tuple[int, list[str]]:
     return telescope_id, [summary, *survey.fields.account]
 
 
-def _encoded(survey: Survey, telescope_id: int) -> Iterator[bytes]:
+def _rows(survey: Survey, telescope_id: int) -> Iterator[dict[str, Any]]:
     listed = survey.fields
     for ordinal, cells in enumerate(survey.cells()):
-        keys = (struct.pack(">q", telescope_id), struct.pack(">i", ordinal))
-        numbers = (listed.ra[ordinal], listed.dec[ordinal], cells.area)
-        arrays = (cells.cover, cells.edges, running_length(cells.edges))
-        values = (*(struct.pack(">d", number) for number in numbers), *map(encode_array, arrays))
-        yield encode_row([*keys, listed.ids[ordinal].encode(), *values, pack_edges(cells.edges)])
+        yield {
+            "telescope_id": telescope_id,
+            "ordinal": ordinal,
+            "field_id": listed.ids[ordinal],
+            "ra": listed.ra[ordinal],
+            "dec": listed.dec[ordinal],
+            "area": cells.area,
+            "cover": cells.cover,
+            "edges": cells.edges,
+            "covered": running_length(cells.edges),
+            "packed": pack_edges(cells.edges),
+        }
