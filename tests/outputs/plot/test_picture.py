@@ -4,19 +4,22 @@ import io
 import pickle
 import subprocess
 import sys
+from datetime import UTC, datetime
 
 import astropy.units as u
 import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 from matplotlib.text import Text
 from mocpy import MOC
 
-from skyrank.healpix.index import NPIX, PIXEL_AREA
+from skyrank.healpix.index import NPIX, PIXEL_AREA, index_at
 from skyrank.healpix.ranges import contains
 from skyrank.outputs.plot import draw, planned_footprints
 from skyrank.outputs.plot.figure import build_figure
+from skyrank.outputs.plot.panel import Panel
 from skyrank.outputs.plot.views import close_up, outline, whole_sky
 from skyrank.skymaps.fits import read_skymap
 from skyrank.skymaps.skymap import SkyMap
@@ -43,6 +46,10 @@ def texts(figure):
     return {text.get_text() for text in figure.findobj(Text)}
 
 
+def panel_of(view):
+    return Panel(Figure(figsize=(2.5, 2.5), dpi=100), (0, 0, 1, 1), view)
+
+
 def mixture(*parts):
     """Pairs of a weight and a map."""
     bounds = np.unique(np.concatenate([skymap.bounds for _, skymap in parts]))
@@ -60,9 +67,21 @@ def test_footprints_come_in_the_order_of_the_plan(ranked):
         assert field.barycenter().separation(centre).deg < 0.05
 
 
-def test_finding_footprints_does_not_import_matplotlib():
-    check = "import sys, skyrank.outputs.plot; sys.exit('matplotlib' in sys.modules)"
-    subprocess.run([sys.executable, "-c", check], check=True)
+def test_neither_the_commands_nor_the_daemon_nor_an_alert_import_the_drawing_libraries(
+    cluster, tmp_path
+):
+    script = f"""
+import sys, skyrank.cli, skyrank.daemon.wiring, skyrank.outputs.plot
+from tests.support.alerts import gbm, lvk
+from tests.support.pipeline import pipeline
+with pipeline(sys.argv[1], **{small_reference(tmp_path)!r}) as running:
+    assert len(running.feed(lvk(), gbm())) == 2
+print(*sys.modules)
+"""
+    with cluster.database() as url:
+        loaded = subprocess.check_output([sys.executable, "-c", script, url], text=True).split()
+    assert "skyrank.events.assembly.result" in loaded
+    assert not {"ligo.skymap", "matplotlib", "mocpy"} & set(loaded)
 
 
 def test_the_picture_names_what_it_shows(ranked):
@@ -76,6 +95,12 @@ def test_the_picture_names_what_it_shows(ranked):
         "Sun",
         "Galactic plane",
     }
+
+
+def test_labels_are_placed_with_the_sun_on_the_far_side(ranked):
+    result = ranked[0].model_copy(update={"event_time": datetime(2030, 2, 20, tzinfo=UTC)})
+    best = result.catalogs["gal"].galaxies[0]
+    assert texts(build_figure(result, *ranked[1:])) >= {"1", f"#1 {best.name}"}
 
 
 def test_the_same_arguments_give_the_same_png_after_pickling(ranked):
@@ -102,12 +127,14 @@ def test_a_bare_result_is_drawn_on_an_extreme_map(ranked, skymap):
 @pytest.mark.parametrize(("ra", "dec"), [(150, 25), (0, 5), (359, -40), (40, 90), (200, -87)])
 def test_a_close_up_fits_the_region_with_east_to_the_left(ra, dec):
     skymap = read_skymap(blob(ra, dec, 8))
-    view = close_up(skymap, 250, 200)
-    inside = contains(skymap.credible_region(0.9), view.indices)
+    view = panel_of(close_up(skymap))
+    wcs = view.axes.wcs
+    indices = index_at(*wcs.pixel_to_world_values(*np.indices(wcs.pixel_shape)))
+    inside = contains(skymap.credible_region(0.9), indices)
     assert 0.3 < inside.mean() < 0.45
     assert inside.sum() == inside[5:-5, 5:-5].sum()
-    assert view.degrees_per_pixel**2 * inside.sum() == pytest.approx(np.pi * 8**2, rel=0.05)
-    centre = SkyCoord(*view.wcs.wcs.crval, unit="deg")
+    assert wcs.wcs.cdelt[1] ** 2 * inside.sum() == pytest.approx(np.pi * 8**2, rel=0.05)
+    centre = SkyCoord(*wcs.wcs.crval, unit="deg")
     north, east = (centre.directional_offset_by(angle * u.deg, 0.01 * u.deg) for angle in (0, 90))
     (x, y), (_, north_y), (east_x, _) = (
         view.project(each.ra.deg, each.dec.deg) for each in (centre, north, east)
@@ -117,12 +144,12 @@ def test_a_close_up_fits_the_region_with_east_to_the_left(ra, dec):
 
 
 def test_a_large_region_gets_the_whole_sky_and_is_not_cut_in_two():
-    assert close_up(UNIFORM, 250, 200) is None
+    assert close_up(UNIFORM) is None
     for ra, centre in [(0, 0), (180, 180), (90, 180)]:
         skymap = read_skymap(blob(ra, 0, 60))
-        assert close_up(skymap, 250, 200) is None
-        view = whole_sky(skymap, 400)
-        assert view.wcs.wcs.crval[0] == centre
+        assert close_up(skymap) is None
+        view = panel_of(whole_sky(skymap))
+        assert view.axes.wcs.wcs.crval[0] == centre
         assert view.probability(skymap) == pytest.approx(1, abs=0.01)
 
 

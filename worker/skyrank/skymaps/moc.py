@@ -1,12 +1,13 @@
-"""A sky region as the text of a Multi-Order Coverage map (IVOA MOC 2.0).
+"""The sky in the IVOA's multi-order forms: a region as MOC 2.0 text, and values as UNIQ tiles.
 
-Written out here because importing MOCPy, and with it matplotlib, would slow every start.
+MOCPy writes the text a millisecond sooner, but importing it, and with it matplotlib, would add
+half a second to every start.
 """
 
 import numpy as np
 
 from skyrank.healpix import ranges
-from skyrank.healpix.index import LEVEL, Ints
+from skyrank.healpix.index import LEVEL, Floats, Ints
 
 
 def ascii_moc(region: Ints, max_ranges: int) -> str:
@@ -25,3 +26,11 @@ def ascii_moc(region: Ints, max_ranges: int) -> str:
         listed = " ".join(str(lo) if hi == lo + 1 else f"{lo}-{hi - 1}" for lo, hi in runs)
         orders.append(f"{LEVEL - size.bit_length() // 2}/{listed}")
     return " ".join(orders)
+
+
+def multiorder(bounds: Ints, **columns: Floats) -> dict[str, Ints | Floats]:
+    """A multi-order map's columns, UNIQ first, from values for the ranges between bounds."""
+    tiles = ranges.split_into_tiles(bounds)
+    rows = np.searchsorted(bounds, tiles[:-1], side="right") - 1
+    uniq = (4 * 4**LEVEL + tiles[:-1]) // np.diff(tiles)
+    return {"UNIQ": uniq} | {name: values[rows] for name, values in columns.items()}

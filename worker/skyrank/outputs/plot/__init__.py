@@ -1,4 +1,4 @@
-"""A picture of one result. matplotlib is imported only when something is drawn."""
+"""A picture of one result. matplotlib and ligo.skymap are imported only when something is drawn."""
 
 from pathlib import Path
 

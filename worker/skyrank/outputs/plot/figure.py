@@ -4,16 +4,16 @@ import io
 import math
 import warnings
 
+import astropy.units as u
 import matplotlib.style
-import numpy as np
 from matplotlib.figure import Figure
 
 from skyrank.message import Result
 from skyrank.outputs.plot.footprints import Footprints
-from skyrank.outputs.plot.frames import GREY, Rectangle, close_up_frame, whole_sky_frame
-from skyrank.outputs.plot.labels import HALO, fitted
-from skyrank.outputs.plot.panel import draw_sky, draw_targets
-from skyrank.outputs.plot.scene import INK, Scene, compose, percent
+from skyrank.outputs.plot.labels import fitted
+from skyrank.outputs.plot.panel import Panel, Rectangle
+from skyrank.outputs.plot.scene import Scene, compose, percent
+from skyrank.outputs.plot.theme import GREY, HALO, INK
 from skyrank.outputs.plot.views import View, close_up, whole_sky
 from skyrank.skymaps.skymap import SkyMap
 
@@ -23,8 +23,8 @@ _DPI = 200
 _MARGIN = 0.18
 _HEADING = 1.0
 _LEGEND_ROW = 0.235
-_CLOSE_UP = (5.0, 4.0)
-_SAMPLES_PER_INCH = 130
+_CLOSE_UP = 4.8
+_SAMPLES_PER_INCH = 130  # of the map: ligo.skymap takes one for each dot of the figure
 # Names come from outside, and a pair of dollar signs would otherwise be parsed as TeX.
 _STYLE = {"text.parse_math": False, "text.color": INK, "svg.hashsalt": "skyrank"}
 
@@ -39,48 +39,46 @@ def render(result: Result, skymap: SkyMap, footprints: Footprints, file_format: 
 
 def build_figure(result: Result, skymap: SkyMap, footprints: Footprints) -> Figure:
     scene = compose(result, skymap, footprints)
-    zoomed = close_up(skymap, *(round(side * _SAMPLES_PER_INCH) for side in _CLOSE_UP))
+    zoomed = close_up(skymap)
     figure = _close_up_page(scene, zoomed) if zoomed else _whole_sky_page(scene)
     _write_heading(figure, result, skymap)
     return figure
 
 
 def _whole_sky_page(scene: Scene) -> Figure:
-    width = _WIDTH - 2 * _MARGIN
+    left = _MARGIN + 0.1  # room for the labels of Dec
+    width = _WIDTH - 2 * left
     legend_top = _HEADING + width / 2 + 0.12
     figure = _page(legend_top + math.ceil(len(scene.legend) / 2) * _LEGEND_ROW)
-    view = whole_sky(scene.skymap, 2 * round(width * _SAMPLES_PER_INCH * 0.6))
-    place = _rectangle(figure, _MARGIN, _HEADING, width, width / 2)
-    axes = whole_sky_frame(figure, place, view, small=False)
-    draw_sky(axes, view, scene, line_scale=0.65)
-    draw_targets(axes, view, scene)
+    place = _rectangle(figure, left, _HEADING, width, width / 2)
+    panel = Panel(figure, place, whole_sky(scene.skymap))
+    panel.draw_sky(scene, line_scale=0.65)
+    panel.draw_targets(scene)
     _write_legend(figure, scene, _MARGIN, legend_top, columns=2)
     return figure
 
 
-def _close_up_page(scene: Scene, zoomed: View) -> Figure:
+def _close_up_page(scene: Scene, view: View) -> Figure:
     """The close-up, and under it a small whole sky that shows where it is."""
-    locator_top, locator_width = _HEADING + _CLOSE_UP[1] + 0.55, 2.8
+    locator_top, locator_width = _HEADING + _CLOSE_UP + 0.55, 2.8
     figure = _page(locator_top + max(locator_width / 2, len(scene.legend) * _LEGEND_ROW))
-    place = _rectangle(figure, _WIDTH - _MARGIN - _CLOSE_UP[0], _HEADING, *_CLOSE_UP)
-    axes = close_up_frame(figure, place, zoomed)
-    draw_sky(axes, zoomed, scene)
-    if (in_view := zoomed.probability(scene.skymap)) < 0.88:  # 90%, less the raster's error
+    place = _rectangle(figure, _WIDTH - _MARGIN - _CLOSE_UP, _HEADING, _CLOSE_UP, _CLOSE_UP)
+    panel = Panel(figure, place, view)
+    panel.draw_sky(scene)
+    if (in_view := panel.probability(scene.skymap)) < 0.88:  # 90%, less the tiles on the edge
         remark = f"Main part only: {percent(in_view)} of the probability"
-        axes.text(
-            0.02, 0.02, remark, transform=axes.transAxes, size=10, path_effects=HALO, zorder=9
-        )
-    draw_targets(axes, zoomed, scene)
+        panel.axes.text(10, 10, remark, size=10, path_effects=HALO, zorder=9)
+    panel.draw_targets(scene)
 
-    view = whole_sky(scene.skymap, 2 * round(locator_width * _SAMPLES_PER_INCH * 0.6))
     place = _rectangle(figure, _MARGIN, locator_top, locator_width, locator_width / 2)
-    locator = whole_sky_frame(figure, place, view, small=True)
-    draw_sky(locator, view, scene, line_scale=0.5)
-    x, y = view.curve(*zoomed.border())
-    if np.nanmax(y) - np.nanmin(y) > view.height / 30:
-        locator.plot(x, y, color=INK, linewidth=1, zorder=6)
-    else:
-        locator.plot(x[0], y[0], "s", ms=5, mfc="none", mec=INK, zorder=6, clip_on=False)
+    locator = Panel(figure, place, whole_sky(scene.skymap))
+    locator.draw_sky(scene, line_scale=0.5)
+    ra, dec = locator.axes.coords
+    ra.set_ticks([90, 270] * u.deg)  # a map is often in the middle, and a label would hide it
+    dec.set_ticklabel_visible(False)
+    centre = locator.project(view["center"].ra.deg, view["center"].dec.deg)
+    size = max(6, view["radius"].value)  # a point is about two degrees here
+    locator.axes.plot(*centre, "s", ms=size, mfc="none", mec=INK, zorder=6)[0].set_clip_on(False)
     _write_legend(figure, scene, _MARGIN + locator_width + 0.1, locator_top, columns=1)
     return figure
 
@@ -124,7 +122,7 @@ def _write_legend(figure: Figure, scene: Scene, left: float, top: float, columns
 
 
 def _page(content_height: float) -> Figure:
-    return Figure(figsize=(_WIDTH, content_height + 0.1), dpi=_DPI)
+    return Figure(figsize=(_WIDTH, content_height + 0.1), dpi=_SAMPLES_PER_INCH)
 
 
 def _point(figure: Figure, left: float, top: float) -> tuple[float, float]:

@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patheffects import withStroke
+from matplotlib.path import Path
 from matplotlib.transforms import Bbox
 
 from skyrank.healpix.index import Floats
+from skyrank.outputs.plot.theme import HALO, PAPER
 from skyrank.text import printable
 
-HALO = [withStroke(linewidth=2.5, foreground="white")]
 _SIZE = 10  # points, as are the offsets below
 _CHARACTER_WIDTH = 0.64 * _SIZE
 _DIRECTIONS = [(math.cos(turn), math.sin(turn)) for turn in np.radians(np.arange(10, 360, 20))]
 _NUDGE = 6
 _REACHES = (22, 34, 48, 65, 85, 110)
-_DETOUR = 150  # how much longer a leader line may be, to move its label off a weight of 1
+_DETOUR = 200  # how much longer a leader line may be, to move its label off a weight of 1
 
 
 def fitted(text: str, width: int) -> str:
@@ -34,11 +34,13 @@ class Labels:
         self._busy = busy
         self._pixels_per_point = axes.figure.dpi / 72
         self._taken = [text.get_window_extent() for text in axes.texts]
+        self._leaders: list[tuple[Path, Bbox]] = []
 
     def keep_clear(self, position: Floats, size: float) -> None:
         """Reserve the room of a round marker."""
         middle, half = self._axes.transData.transform(position), 0.4 * size * self._pixels_per_point
-        self._taken.append(Bbox([middle - half, middle + half]))
+        if np.isfinite(middle).all():  # the far side of the sky has no place in a close-up
+            self._taken.append(Bbox([middle - half, middle + half]))
 
     def on(self, position: Floats, text: str, colour: str) -> None:
         """At a position, or nudged a little off it."""
@@ -62,16 +64,22 @@ class Labels:
 
     def beside(self, position: Floats, text: str, colour: str) -> None:
         """A label at the end of a leader line, as near as it can be without hiding much."""
-        choices = []
+        choices, start = [], self._axes.transData.transform(position)
         for offset in (reach * np.array(way) for reach in _REACHES for way in _DIRECTIONS):
             to_middle = np.array([np.sign(offset[0]) * len(text) * _CHARACTER_WIDTH / 2, 0])
             if self._is_free(box := self._box(position, offset + to_middle, len(text))):
-                cost = np.hypot(*offset) + _DETOUR * math.sqrt(self._hidden_by(box))
-                choices.append((cost, offset, box))
+                line = Path([start, start + offset * self._pixels_per_point])
+                crosses = any(
+                    line.intersects_bbox(label) or other.intersects_bbox(box)
+                    for other, label in self._leaders
+                )
+                cost = np.hypot(*offset) + _DETOUR * math.sqrt(self._hidden_by(box) + crosses)
+                choices.append((cost, offset, line, box))
         if not choices:
             return
-        _, offset, box = min(choices, key=lambda choice: choice[0])
+        _, offset, line, box = min(choices, key=lambda choice: choice[0])
         self._taken.append(box)
+        self._leaders.append((line, box))
         leader = {"arrowstyle": "-", "color": colour, "linewidth": 0.6, "shrinkA": 0, "shrinkB": 3}
         self._axes.annotate(
             text,
@@ -79,7 +87,7 @@ class Labels:
             tuple(offset),
             textcoords="offset points",
             arrowprops={**leader, "relpos": (int(offset[0] < 0), 0.5)},
-            bbox={"boxstyle": "round,pad=0.15", "fc": "white", "ec": "none", "alpha": 0.85},
+            bbox={"boxstyle": "round,pad=0.15", "fc": PAPER, "ec": "none", "alpha": 0.85},
             color=colour,
             size=_SIZE,
             ha="left" if offset[0] > 0 else "right",

@@ -1,94 +1,161 @@
-"""One view of the scene, drawn layer by layer."""
+"""One view of the sky. ligo.skymap projects the map and draws its contours."""
 
+import warnings
 from itertools import chain, islice, zip_longest
 
+import astropy.units as u
 import erfa
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, to_rgb
-from numpy.typing import NDArray
-from scipy.ndimage import gaussian_filter
+from astropy.table import Table
+from astropy.utils.exceptions import AstropyDeprecationWarning
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, PowerNorm
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from skyrank.healpix import ranges
-from skyrank.healpix.index import Floats, Ints
+from skyrank.healpix.index import NPIX, Floats, Ints
+from skyrank.outputs.plot import theme
 from skyrank.outputs.plot.labels import Labels, fitted
-from skyrank.outputs.plot.scene import GALACTIC_PLANE, INK, SUN, Scene
+from skyrank.outputs.plot.scene import Scene
+from skyrank.outputs.plot.theme import GREY, HALO, INK
 from skyrank.outputs.plot.views import View
+from skyrank.skymaps.moc import multiorder
+from skyrank.skymaps.skymap import SkyMap
 
-_DENSITY_COLOURS = LinearSegmentedColormap.from_list(
-    "density", ["#ffffff", "#ffe9c2", "#ffc680", "#fb9a57", "#ee6a45"]
-)
+with warnings.catch_warnings(action="ignore", category=AstropyDeprecationWarning):
+    import ligo.skymap.plot  # noqa: F401 (it registers its projections with matplotlib)
+
+Rectangle = tuple[float, float, float, float]
+"""Left, bottom, width and height, as shares of the figure."""
+
 _COVERED_TINT = 0.07
 _GALAXIES_NAMED = 3
 _POINTINGS_NUMBERED = 10
 _ROOM_FOR_A_NUMBER = 1 / 22  # of the panel's width
 
 
-def draw_sky(axes: Axes, view: View, scene: Scene, *, line_scale: float = 1) -> None:
-    """The map, its contours, the Galactic plane and the Sun."""
-    tiles = scene.skymap.tiles_at(view.indices.clip(min=0))
-    _draw_density(axes, view, scene, tiles)
-    for inside, style in scene.contours:
-        share = _smoothed(inside[tiles], view, scene.skymap.areas[tiles])
-        if share.min() < 0.5 < share.max():
-            width = style["linewidth"] * line_scale
-            axes.contour(share, [0.5], colors=style["color"], linewidths=width, zorder=4)
+class Panel:
+    """Positions on it are in the pixels of ligo.skymap's raster."""
 
-    longitudes = np.radians(np.arange(0, 360.25, 0.25))
-    axes.plot(*view.curve(*np.degrees(erfa.g2icrs(longitudes, 0))), **GALACTIC_PLANE, zorder=3)
-    if scene.sun and view.shows(*(position := view.project(*scene.sun))):
-        axes.plot(*position, **SUN, zorder=7, clip_on=False)
+    def __init__(self, figure: Figure, place: Rectangle, view: View) -> None:
+        self.axes = axes = figure.add_subplot(**view, position=place)
+        self._right, self._top = axes.header["NAXIS1"] - 1, axes.header["NAXIS2"] - 1
+        self._is_close_up = "radius" in view
+        axes.set_autoscale_on(False)
+        axes.coords.frame.set_color(GREY)
+        axes.coords.grid(**theme.GRID)
+        for coordinate, name, side in zip(axes.coords, ("RA", "Dec"), "bl", strict=True):
+            coordinate.set_format_unit(u.deg, decimal=True)
+            coordinate.set_ticks_visible(self._is_close_up)
+            coordinate.set_ticklabel(size=9.5, color=GREY, exclude_overlapping=True)
+            if self._is_close_up:
+                coordinate.set_ticks(number=5, color=GREY)
+                coordinate.set_ticks_position(side)
+                coordinate.set_ticklabel_position(side)
+                coordinate.set_axislabel(name, size=10, color=GREY, minpad=0.6)
+        if not self._is_close_up:
+            meridians = view["center"].ra + np.arange(-120, 121, 60) * u.deg
+            axes.coords[0].set_ticks(meridians % (360 * u.deg))
+            axes.coords[0].set_major_formatter("d")
+            axes.coords[0].set_ticklabel(path_effects=HALO, zorder=4.5)
+        elif self._poles():
+            axes.coords[0].set_ticks(spacing=30 * u.deg)
+
+    def project(self, ra: ArrayLike, dec: ArrayLike) -> Floats:
+        """Rows of x and y."""
+        return np.array(self.axes.wcs.world_to_pixel_values(ra, dec))
+
+    def shows(self, x: Floats, y: Floats) -> np.ndarray:
+        return np.asarray((np.minimum(x, y) >= 0) & (x <= self._right) & (y <= self._top))
+
+    def probability(self, skymap: SkyMap) -> float:
+        """How much of the map is in view."""
+        tiles = np.flatnonzero(skymap.probabilities)
+        in_view = self.shows(*self.project(*skymap.centres(tiles)))
+        return float(skymap.probabilities[tiles[in_view]].sum())
+
+    def draw_sky(self, scene: Scene, line_scale: float = 1) -> None:
+        """The map, its contours, the Galactic plane and the Sun."""
+        skymap = scene.skymap
+        # The scale tops out at the edge of the 5% region, or one spike would leave the rest white.
+        scale = PowerNorm(0.7, 0, skymap.probdensity[skymap.credible_tiles(0.05)].min())
+        colours = LinearSegmentedColormap.from_list("density", theme.DENSITY)
+        density = _layer(skymap.bounds, skymap.probdensity)
+        self._image = self.axes.imshow_hpx(**density, cmap=colours, norm=scale)
+
+        regions = [skymap.credible_tiles(level) for level in theme.CONTOURS]
+        on_rim = skymap.areas[1:][regions[-1][1:] != regions[-1][:-1]]
+        tile_deg = np.degrees(np.sqrt(np.quantile(on_rim, 0.25))) if on_rim.size else 0
+        pixel_deg = self.axes.header["CDELT2"]
+        styles = list(theme.CONTOURS.values())[::-1]
+        self.axes.contour_hpx(
+            **_layer(skymap.bounds, np.sum(regions, axis=0, dtype=float)),
+            levels=np.arange(len(regions)) + 0.5,
+            # By less than a tile, so that a contour shows no steps and loses no island.
+            smooth=np.clip(0.45 * tile_deg, 0.8 * pixel_deg, 8 * pixel_deg) * u.deg,
+            colors=[style["color"] for style in styles],
+            linewidths=[style["linewidth"] * line_scale for style in styles],
+            zorder=4,
+        )
+
+        plane = erfa.g2icrs(np.radians(np.arange(0, 360.25, 0.25)), 0)
+        self.axes.plot(*self._curve(*np.degrees(plane)), **theme.GALACTIC_PLANE, zorder=3)
+        if scene.sun and self.shows(*(sun := self.project(*scene.sun))):
+            self.axes.plot(*sun, **theme.SUN, zorder=7)[0].set_clip_on(False)
+
+    def draw_targets(self, scene: Scene) -> None:
+        """Galaxies and pointings, with as many of their names and numbers as there is room for."""
+        busy = np.sqrt(self._image.norm(self._image.get_array()).filled(0)) + self._tint(scene) / 2
+        labels = Labels(self.axes, busy)
+        if scene.sun:
+            labels.keep_clear(self.project(*scene.sun), theme.SUN["ms"])
+        for best, style in scene.galaxies:
+            positions = self.project([each.ra for each in best], [each.dec for each in best])
+            self.axes.plot(*positions, **style, zorder=6)
+            for position in positions.T:
+                labels.keep_clear(position, style["ms"])
+
+        for name, position in self._poles().items():
+            self.axes.plot(*position, "+", color=INK, ms=8, zorder=6)
+            labels.beside(position, name, INK)
+
+        for plan in scene.plans:
+            for place, rim in plan.outlines.items():
+                x, y = self._curve(*rim)
+                self.axes.plot(x, y, **plan.style, zorder=5, solid_capstyle="round")
+                has_room = np.ptp(np.ma.masked_invalid(y)) > _ROOM_FOR_A_NUMBER * self._right
+                if place < _POINTINGS_NUMBERED and has_room:
+                    centre = self.project(plan.pointings[place].ra, plan.pointings[place].dec)
+                    labels.on(centre, str(place + 1), plan.style["color"])
+
+        by_rank = chain.from_iterable(zip_longest(*(best for best, _ in scene.galaxies)))
+        for galaxy in islice(filter(None, by_rank), _GALAXIES_NAMED):
+            if self.shows(*(position := self.project(galaxy.ra, galaxy.dec))):
+                labels.beside(position, f"#{galaxy.rank} {fitted(galaxy.name, 22)}", INK)
+
+    def _tint(self, scene: Scene) -> Floats:
+        """Tints each pixel by the last plan that covers it, and returns 1 there."""
+        bounds = np.unique(np.concatenate([[0, NPIX], *(plan.covered for plan in scene.plans)]))
+        last = np.zeros(len(bounds) - 1)
+        for number, plan in enumerate(scene.plans, start=1):
+            last[ranges.contains(plan.covered, bounds[:-1])] = number
+        tints = ["none", *((plan.style["color"], _COVERED_TINT) for plan in scene.plans)]
+        colours = {"cmap": ListedColormap(tints), "vmin": -0.5, "vmax": len(tints) - 0.5}
+        image = self.axes.imshow_hpx(**_layer(bounds, last), **colours, interpolation="nearest")
+        return np.asarray(image.get_array().filled(0).clip(max=1))
+
+    def _curve(self, ra: Floats, dec: Floats) -> Floats:
+        """As `project`, with a gap where a line leaves the whole sky's edge for the other."""
+        across = (ra - self.axes.header["CRVAL1"] + 180) % 360
+        jumps = np.flatnonzero((np.abs(np.diff(across)) > 180) & (not self._is_close_up))
+        return np.insert(self.project(ra, dec), jumps + 1, np.nan, axis=1)
+
+    def _poles(self) -> dict[str, Floats]:
+        """The position of each pole that lies inside the view, not on its edge."""
+        poles = {"North pole": self.project(0, 90), "South pole": self.project(0, -90)}
+        return {name: position for name, position in poles.items() if self.shows(*position)}
 
 
-def draw_targets(axes: Axes, view: View, scene: Scene) -> None:
-    """Galaxies and pointings, with as many of their names and numbers as there is room for."""
-    tiles = scene.skymap.tiles_at(view.indices.clip(min=0))
-    planned = ranges.contains(ranges.union(*(plan.covered for plan in scene.plans)), view.indices)
-    depth = np.sum([contour.inside[tiles] for contour in scene.contours], axis=0)
-    labels = Labels(axes, busy=depth + 0.5 * planned)
-    if scene.sun:
-        labels.keep_clear(view.project(*scene.sun), SUN["ms"])
-    for best, style in scene.galaxies:
-        positions = view.project([galaxy.ra for galaxy in best], [galaxy.dec for galaxy in best])
-        axes.plot(*positions, **style, zorder=6)
-        for position in positions.T:
-            labels.keep_clear(position, style["ms"])
-
-    for dec, name in view.poles():
-        axes.plot(*view.project(0, dec), "+", color=INK, ms=8, zorder=6)
-        labels.beside(view.project(0, dec), name, INK)
-
-    for plan in scene.plans:
-        for place, rim in plan.outlines.items():
-            x, y = view.curve(*rim)
-            axes.plot(x, y, **plan.style, zorder=5, solid_capstyle="round")
-            has_room = np.nanmax(y) - np.nanmin(y) > _ROOM_FOR_A_NUMBER * view.width
-            if has_room and place < _POINTINGS_NUMBERED:
-                centre = view.project(plan.pointings[place].ra, plan.pointings[place].dec)
-                labels.on(centre, str(place + 1), plan.style["color"])
-
-    by_rank = chain.from_iterable(zip_longest(*(best for best, _ in scene.galaxies)))
-    for galaxy in islice(filter(None, by_rank), _GALAXIES_NAMED):
-        if view.shows(*(position := view.project(galaxy.ra, galaxy.dec))):
-            labels.beside(position, f"#{galaxy.rank} {fitted(galaxy.name, 22)}", INK)
-
-
-def _smoothed(inside: NDArray[np.bool_], view: View, tile_areas: Floats) -> Floats:
-    """Blurred by less than a tile, so that a contour shows no steps and loses no island."""
-    on_rim = tile_areas[:, 1:][inside[:, 1:] != inside[:, :-1]]
-    tile_deg = np.degrees(np.sqrt(np.quantile(on_rim, 0.25))) if on_rim.size else 0
-    width = np.clip(0.38 * tile_deg / view.degrees_per_pixel, 0.8, 8)
-    return np.ma.array(gaussian_filter(inside * 1.0, width), mask=view.indices < 0)
-
-
-def _draw_density(axes: Axes, view: View, scene: Scene, tiles: Ints) -> None:
-    skymap = scene.skymap
-    # The scale tops out at the edge of the 5% region, or one spike would leave the rest white.
-    full_colour = skymap.probdensity[skymap.credible_tiles(0.05)].min()
-    image = _DENSITY_COLOURS((skymap.probdensity[tiles] / full_colour) ** 0.7)
-    for plan in scene.plans:
-        covered = ranges.contains(plan.covered, view.indices)
-        image[covered, :3] += _COVERED_TINT * (to_rgb(plan.style["color"]) - image[covered, :3])
-    image[view.indices < 0] = 1
-    axes.imshow((image * 255).round().astype(np.uint8), origin="lower", interpolation="nearest")
-    axes.set_autoscale_on(False)
+def _layer(bounds: Ints, values: Floats) -> dict[str, object]:
+    """The keywords by which ligo.skymap takes a value for each range of the sky."""
+    return {"data": (Table(multiorder(bounds, VALUE=values)), "ICRS"), "order": "nearest-neighbor"}

@@ -2,45 +2,28 @@
 
 from dataclasses import dataclass
 from itertools import cycle
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.lines import Line2D
-from numpy.typing import NDArray
 
 from skyrank.healpix import ranges
 from skyrank.healpix.index import Floats, Ints
 from skyrank.message import Result
 from skyrank.message.catalogs import RankedGalaxy
 from skyrank.message.telescopes import Pointing, TelescopeResult
+from skyrank.outputs.plot import theme
 from skyrank.outputs.plot.footprints import Footprints
 from skyrank.outputs.plot.labels import fitted
+from skyrank.outputs.plot.theme import INK, PAPER, Style
 from skyrank.outputs.plot.views import outline
 from skyrank.planning.ephemeris import sun_position
 from skyrank.skymaps.skymap import SkyMap
 
-Style = dict[str, Any]
-"""Keywords for a matplotlib line."""
-
-INK = "#1b1b1f"
-GALACTIC_PLANE: Style = {"color": "#7a7a85", "linewidth": 1.2, "linestyle": (0, (5, 2.5))}
-SUN: Style = {"marker": "o", "ms": 10, "mfc": "#ffd21f", "mec": INK, "mew": 0.8, "ls": ""}
-_CONTOURS: dict[float, Style] = {
-    0.5: {"color": "#5c0a0a", "linewidth": 1.6},
-    0.9: {"color": "#c2410c", "linewidth": 0.9},
-}
-# Cool colours, which stand out from the warm map for colour-blind readers too.
-_TELESCOPE_COLOURS = ("#0b62c4", "#00875f", "#8e3bb8", "#0aa2c0", "#56606b")
 _FIELD_KEY: Style = {"marker": "s", "ms": 10, "mfc": "none", "mew": 1.3, "ls": ""}
 _GALAXY_MARKERS = ("o", "D", "^", "s", "v")
 _GALAXIES_SHOWN = 10
 _NAME_LENGTH = 12
-
-
-class Contour(NamedTuple):
-    inside: NDArray[np.bool_]
-    """For each tile."""
-    style: Style
 
 
 class Plan(NamedTuple):
@@ -59,7 +42,6 @@ class Galaxies(NamedTuple):
 @dataclass
 class Scene:
     skymap: SkyMap
-    contours: list[Contour]
     plans: list[Plan]
     galaxies: list[Galaxies]
     sun: tuple[float, float] | None
@@ -68,16 +50,15 @@ class Scene:
 
 def compose(result: Result, skymap: SkyMap, footprints: Footprints) -> Scene:
     time = result.event_time or result.notice.time
-    scene = Scene(skymap, [], [], [], sun_position(time) if time else None, [])
+    scene = Scene(skymap, [], [], sun_position(time) if time else None, [])
 
     def explain(label: str, style: Style) -> None:
         scene.legend.append(Line2D([], [], label=label, **style))
 
-    for level, style in _CONTOURS.items():
-        scene.contours.append(Contour(skymap.credible_tiles(level), style))
+    for level, style in theme.CONTOURS.items():
         explain(f"{level:.0%} region: {_area(skymap.credible_area_deg2(level))}", style)
 
-    for (name, telescope), colour in zip(result.telescopes.items(), cycle(_TELESCOPE_COLOURS)):
+    for (name, telescope), colour in zip(result.telescopes.items(), cycle(theme.TELESCOPES)):
         regions, style = footprints.get(name, []), {"color": colour, "linewidth": 0.9}
         outlines = {place: outline(edges) for place, edges in enumerate(regions) if edges.size}
         scene.plans.append(Plan(telescope.plan, outlines, ranges.union(*regions), style))
@@ -86,14 +67,14 @@ def compose(result: Result, skymap: SkyMap, footprints: Footprints) -> Scene:
     markers = cycle(_GALAXY_MARKERS)
     for name, catalog in result.catalogs.items():
         if best := catalog.galaxies[:_GALAXIES_SHOWN]:
-            style = {"marker": next(markers), "ms": 5.5, "mfc": INK, "mec": "white", "ls": ""}
+            style = {"marker": next(markers), "ms": 5.5, "mfc": INK, "mec": PAPER, "ls": ""}
             scene.galaxies.append(Galaxies(best, style))
             summary = f"top {len(best)} galaxies" if len(best) > 1 else "top galaxy"
             explain(f"{fitted(name, _NAME_LENGTH)}: {summary}", style)
 
     if scene.sun:
-        explain("Sun", SUN)
-    explain("Galactic plane", GALACTIC_PLANE)
+        explain("Sun", theme.SUN)
+    explain("Galactic plane", theme.GALACTIC_PLANE)
     return scene
 
 
