@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from astropy.coordinates import SkyCoord
 from astropy.table import Table
+from astropy.utils import iers
 from astropy.wcs import WCS
 from mocpy import MOC
 from regions import Regions
@@ -149,6 +150,26 @@ def test_the_region_is_the_densest_90_percent(observer):
     cells = tiles["UNIQ"] - 4 * 4 ** level.astype(np.int64)
     expected = MOC.from_healpix_cells(np.array(cells[inside]), np.array(level[inside]), 29)
     assert np.array_equal(MOC.from_fits(path).to_depth29_ranges, expected.to_depth29_ranges)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::erfa.ErfaWarning")
+@iers.conf.set_temp("auto_download", False)  # ligo.skymap turns the date into GPS seconds
+def test_the_map_is_the_one_ranked_and_ligo_skymap_plots_it(observer, message):
+    from ligo.skymap.io import read_sky_map
+    from ligo.skymap.tool import ligo_skymap_plot
+
+    observer.run("export", EVENT, "map", "-o", path := observer.folder / "map.fits")
+    sent, written = Table.read(io.BytesIO(blob())), read_sky_map(str(path), moc=True)
+    sent.sort("UNIQ")
+    assert list(written["UNIQ"]) == list(sent["UNIQ"])
+    for name in ("PROBDENSITY", "DISTMU", "DISTSIGMA", "DISTNORM"):
+        assert np.allclose(written[name], sent[name], rtol=1e-9, atol=0)
+    assert written.meta["objid"] == EVENT
+    assert written.meta["distmean"] == pytest.approx(message["skymap"]["distance_mpc"]["mean"])
+    assert observer.json("rank", path)[0]["event_time"] == message["event_time"]
+    picture = observer.folder / "map.png"
+    ligo_skymap_plot.main([str(path), "-o", str(picture), "--contour", "90", "--dpi", "40"])
+    assert picture.read_bytes().startswith(b"\x89PNG")
 
 
 def test_all_galaxies_are_those_in_the_region_even_after_pruning(observer, message, galaxies):

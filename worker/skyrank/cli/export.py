@@ -20,6 +20,7 @@ class Product(StrEnum):
     GALAXIES = auto()
     FOOTPRINTS = auto()
     REGION = auto()
+    MAP = auto()
 
 
 class Format(StrEnum):
@@ -38,13 +39,16 @@ _SUFFIXES = {
     Format.FITS: (".fits", ".fit", ".moc"),
 }
 _TABLE_FORMATS = (Format.CSV, Format.ECSV, Format.VOTABLE)
-_FORMATS = {Product.FOOTPRINTS: (Format.DS9,), Product.REGION: (Format.FITS,)}
+_FORMATS = {
+    Product.FOOTPRINTS: (Format.DS9,),
+    Product.REGION: (Format.FITS,),
+    Product.MAP: (Format.FITS,),
+}
 _OPTIONS = {
     Product.FIELDS: ("--telescope", "--at", "--all"),
     Product.PLAN: ("--telescope", "--at"),
     Product.GALAXIES: ("--telescope", "--at", "--all", "--catalog"),
     Product.FOOTPRINTS: ("--telescope", "--at", "--all"),
-    Product.REGION: (),
 }
 
 
@@ -70,13 +74,13 @@ def export(
     revision: RevisionOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Write an event's tables, DS9 footprints or 90% region."""
+    """Write an event's tables, DS9 footprints, 90% region or sky map."""
     from skyrank.db.history import require_ranked
     from skyrank.outputs.export import Lists, exported
 
     given = {"--telescope": telescope, "--catalog": catalog, "--all": everything, "--at": at}
     for option, value in given.items():
-        if value and option not in _OPTIONS[product]:
+        if value and option not in _OPTIONS.get(product, ()):
             raise SkyrankError(f"{option} does not apply to the {product}.")
     file_format = _choose_format(product, file_format, output)
     if file_format == Format.FITS and output is None and sys.stdout.isatty():

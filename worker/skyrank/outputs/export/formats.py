@@ -5,12 +5,15 @@ import io
 import re
 from collections.abc import Callable
 
+import numpy as np
 from astropy.io import votable
 from astropy.table import Table
 from mocpy import MOC
 
-from skyrank.healpix.index import Ints
-from skyrank.skymaps.moc import ascii_moc
+from skyrank.healpix.index import LEVEL, Ints
+from skyrank.message import Result
+from skyrank.skymaps.moc import multiorder
+from skyrank.skymaps.skymap import SkyMap
 
 # What a spreadsheet would evaluate. A plain signed number is harmless.
 _FORMULA = re.compile(r"(?![+-]\d+(\.\d+)?$)\s*[=+\-@]")
@@ -42,9 +45,30 @@ def votable_file(table: Table) -> bytes:
 
 
 def moc_file(region: Ints) -> bytes:
-    """FITS, with nothing coarsened."""
-    moc = MOC.from_string(ascii_moc(region, max_ranges=len(region)))
+    """A region as a FITS MOC, as deep as its finest edge."""
+    depth = LEVEL - int(np.log2(np.gcd.reduce(region, initial=4**LEVEL))) // 2
+    moc = MOC.from_depth29_ranges(depth, region.reshape(-1, 2).astype(np.uint64))
     moc.serialize(format="fits").writeto(stream := io.BytesIO())
+    return stream.getvalue()
+
+
+def map_file(skymap: SkyMap, result: Result) -> bytes:
+    """A map as a multi-order FITS file, in LVK's layout."""
+    from ligo.skymap.io import write_sky_map
+
+    columns = {"PROBDENSITY": skymap.probdensity}
+    # The time goes in as text: ligo.skymap's GPS seconds could make astropy fetch leap seconds.
+    header: dict[str, object] = {"OBJECT": ascii(result.event_id)[1:-1], "creator": "skyrank"}
+    if result.event_time:
+        header["DATE-OBS"] = f"{result.event_time:%Y-%m-%dT%H:%M:%S.%f}"
+    if skymap.distances:
+        columns |= {name.upper(): values for name, values in skymap.distances._asdict().items()}
+        # LVK's mark of a tile with no distance
+        columns["DISTMU"] = np.where(columns["DISTNORM"] > 0, columns["DISTMU"], np.inf)
+    if result.skymap and (distance := result.skymap.distance_mpc):
+        header |= {"distmean": distance.mean, "diststd": distance.std}
+    table = Table(multiorder(skymap.bounds, **columns))
+    write_sky_map(stream := io.BytesIO(), table[table.argsort("UNIQ")], **header)
     return stream.getvalue()
 
 

@@ -20,6 +20,7 @@ from skyrank.planning.windows import Night
 from skyrank.ranking.galaxies import GalaxyRanker
 from skyrank.ranking.reference import current_reference
 from skyrank.ranking.stored_map import StoredMap
+from skyrank.skymaps.skymap import SkyMap
 
 Part = TypeVar("Part")
 
@@ -91,11 +92,14 @@ class Lists:
         return Night(configured.site, self.at or published or known_at(result))
 
     @cached_property
+    def skymap(self) -> SkyMap:
+        return skymap_of(self.connection, self.stored, self.settings)
+
+    @cached_property
     def _map(self) -> StoredMap:
-        skymap = skymap_of(self.connection, self.stored, self.settings)
         if self.stored.skymap_id is None:
-            return StoredMap.store(self.connection, skymap)
-        return StoredMap(self.stored.skymap_id, skymap)
+            return StoredMap.store(self.connection, self.skymap)
+        return StoredMap(self.stored.skymap_id, self.skymap)
 
     def _chosen(self, parts: dict[str, Part], name: str | None, kind: str) -> dict[str, Part]:
         event_id = self.stored.result.event_id

@@ -11,7 +11,7 @@ from skyrank.message.catalogs import RankedGalaxy
 from skyrank.message.telescopes import Pointing, RankedField, Window
 from skyrank.outputs.export import tables
 from skyrank.outputs.export.ds9 import ds9_file
-from skyrank.outputs.export.formats import TABLE_WRITERS, moc_file
+from skyrank.outputs.export.formats import TABLE_WRITERS, map_file, moc_file
 from skyrank.outputs.export.lists import Lists
 from skyrank.planning.windows import Night
 
@@ -22,6 +22,8 @@ def exported(lists: Lists, product: str, file_format: str) -> bytes:
     """`file_format` matters only to the tables: fields, plan and galaxies."""
     if product == "region":
         return moc_file(region_of(lists.connection, lists.stored))
+    if product == "map":
+        return map_file(lists.skymap, lists.stored.result)
     if product == "footprints":
         return _footprints(lists)
     table = _galaxies(lists) if product == "galaxies" else _fields(lists, product)
