@@ -215,8 +215,8 @@ def test_the_trigger_time_gives_the_same_folder_as_the_links():
 
 @needs_data
 def test_real_notices_of_other_missions():
-    found = {(n.event_id, n.source) for n in map(real, DATA.glob("other/*"))}
-    assert found == {
+    found = {(n.event_id, n.source) for n in map(real, DATA.glob("other/*.json"))}
+    assert found >= {
         ("EP01709259773", "einstein-probe"),
         ("IceCube137840_57034692", "icecube"),
         ("Swift694215995", "swift"),

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-from skyrank.notices.notice import GRAVITATIONAL_WAVES, Notice
+from skyrank.notices.missions import mission_of
+from skyrank.notices.notice import Notice
 
 _NEVER = datetime.min.replace(tzinfo=UTC)
 
@@ -46,7 +47,7 @@ def choose(notices: Mapping[int, Notice], downloads: Mapping[int, int]) -> Choic
     best = notices[rankable[-1]]
     same_place = (n for n in downloads if n == rankable[-1] or _same_position(notices[n], best))
     download_id = None if best.embeds_map else max((downloads[n] for n in same_place), default=None)
-    if best.source != GRAVITATIONAL_WAVES:  # each LVK alert says all that still holds
+    if not mission_of(best.source).restates_all:
         best = _with_classes(best, [notices[n] for n in reversed(standing)])
     return Choice(rankable[-1], best, download_id)
 

@@ -10,14 +10,14 @@ from skyrank.notices.notice import GRAVITATIONAL_WAVES, Circle, Notice
 from skyrank.notices.values import as_facts, as_number, as_probabilities, as_time, as_url, required
 
 _SCHEMA_MISSION = re.compile(r"/gcn/notices/(?!core/)([^/]+)/")
-_PREFIXES = {"einstein-probe": "EP", "icecube": "IceCube"}
 _TEST_TENSES = ("test", "injection")
 _DEFAULT_CONTAINMENT = 0.9  # the schema's
 _ASSUMED_RADIUS_DEG = 0.1  # a usual LAT ground position's
 
 
-def from_json(document: JsonObject) -> Notice | None:
-    if not (source := mission_of(document)):
+def from_json(document: JsonObject, prefix: str | None = None) -> Notice | None:
+    """Any mission's notice. Its event is named by `prefix`, or the mission, and its id."""
+    if not (source := source_of(document)):
         return None
     if source == GRAVITATIONAL_WAVES:  # that name is taken, and has rules of its own
         source = "lvk-other"
@@ -26,7 +26,7 @@ def from_json(document: JsonObject) -> Notice | None:
     map_url = as_url(document.get("healpix_url"))
     facts = {name: value for name, value in document.items() if name != "healpix_file"}
     return Notice(
-        event_id=_PREFIXES.get(source, source.title().replace("-", "")) + identifier(document),
+        event_id=(prefix or source.title().replace("-", "")) + identifier(document),
         source=source,
         type=kind,
         is_test=str(document.get("alert_tense")).lower() in _TEST_TENSES,
@@ -44,14 +44,15 @@ def from_json(document: JsonObject) -> Notice | None:
     )
 
 
-def mission_of(document: JsonObject) -> str:
-    """In lower case with hyphens. Some missions name themselves only in their schema's path."""
+def source_of(document: JsonObject) -> str:
+    """The mission's name, in lower case with hyphens. Some give it only in their schema's path."""
     in_schema = _SCHEMA_MISSION.search(str(document.get("$schema")))
     name = document.get("mission") or (in_schema[1] if in_schema else "")
     return "-".join(re.findall("[a-z0-9]+", name.lower())) if isinstance(name, str) else ""
 
 
 def identifier(document: JsonObject) -> str:
+    """The mission's own name for the event or, failing that, a time."""
     for key in ("id", "event_name", "trigger_time", "alert_datetime"):
         value = _first(document.get(key))
         if isinstance(value, str | int) and value != "":
@@ -64,7 +65,7 @@ def _first(value: Any) -> Any:
 
 
 def _circle(document: JsonObject, *, is_needed: bool) -> Circle | None:
-    """A retraction, or a notice with a map, does without one that is bad or has no radius."""
+    """The position. Unless it `is_needed`, one that is bad or has no radius is left out."""
     ra, dec, error = (document.get(key) for key in ("ra", "dec", "ra_dec_error"))
     if ra is None or dec is None or not (ra or dec or error):  # zeros stand for no position
         return None
@@ -88,8 +89,13 @@ def _circle(document: JsonObject, *, is_needed: bool) -> Circle | None:
         return None
 
 
+def of_mission(document: JsonObject, source: str, prefix: str | None = None) -> Notice | None:
+    """The notice, if it is that mission's."""
+    return from_json(document, prefix) if source_of(document) == source else None
+
+
 def of_instrument(document: JsonObject, mission: str, instrument: str) -> Notice | None:
-    """For the readers of missions whose instruments are separate sources."""
+    """The notice, if it is that instrument's."""
     named = str(document.get("instrument")).lower() == instrument
     if named or f"/{mission}/{instrument}/" in str(document.get("$schema")):
         return from_json({**document, "mission": mission.title()})

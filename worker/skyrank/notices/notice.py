@@ -1,6 +1,6 @@
 """What every mission's notice comes down to."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, JsonValue
 
@@ -8,8 +8,6 @@ from skyrank.message.base import Time
 from skyrank.text import printable
 
 GRAVITATIONAL_WAVES = "lvk"
-
-Systematic = Literal["gbm-flight", "gbm-ground", "gbm-final", "gbm-subthreshold"]
 
 
 def _require_printable(text: str) -> str:
@@ -29,8 +27,8 @@ class Circle(BaseModel):
     radius_deg: float = Field(ge=0, le=180)
     containment: float = Field(ge=0.01, lt=1)
     """The probability within the radius."""
-    systematic: Systematic | None = None
-    """The systematic error still to be added."""
+    systematic: str | None = None
+    """The name, among its mission's, of the systematic error still to be added."""
     is_assumed: bool = False
     """The notice gave a position with no radius."""
 

@@ -5,26 +5,16 @@ from pydantic import ValidationError
 from skyrank.config.settings import Limits
 from skyrank.errors import BadInputError
 from skyrank.notices import common
-from skyrank.notices.documents import VOEvent, read_document
-from skyrank.notices.missions import gbm, lat, lvk
+from skyrank.notices.documents import JsonObject, VOEvent, read_document
+from skyrank.notices.missions import MISSIONS
 from skyrank.notices.notice import Notice
-
-JSON_READERS = (
-    lvk.from_json,
-    gbm.from_json,
-    lat.from_json,
-    common.from_json,
-)  # the general one last
-VOEVENT_READERS = (lvk.from_voevent, gbm.from_voevent, lat.from_voevent)
 
 
 def parse_notice(payload: bytes, limits: Limits | None = None) -> Notice:
+    """The notice in a message. Raises BadInputError, with the cause, if there is none."""
     document = read_document(payload, limits or Limits())
     try:
-        if isinstance(document, VOEvent):
-            notice = next(filter(None, (read(document) for read in VOEVENT_READERS)), None)
-        else:
-            notice = next(filter(None, (read(document) for read in JSON_READERS)), None)
+        notice = _read(document)
     except ValidationError as error:
         problem = error.errors()[0]
         reason = problem["msg"].removeprefix("Value error, ")
@@ -32,3 +22,10 @@ def parse_notice(payload: bytes, limits: Limits | None = None) -> Notice:
     if notice is None:
         raise BadInputError("The message is not a notice of any mission that skyrank reads.")
     return notice
+
+
+def _read(document: JsonObject | VOEvent) -> Notice | None:
+    if isinstance(document, VOEvent):
+        return next(filter(None, (m.from_voevent(document) for m in MISSIONS.values())), None)
+    found = (mission.from_json(document) for mission in MISSIONS.values())
+    return next(filter(None, found), None) or common.from_json(document)

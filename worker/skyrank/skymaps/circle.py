@@ -7,19 +7,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from skyrank.healpix.index import LEVEL, NPIX, PIXEL_AREA, Floats, Ints, centre_of
+from skyrank.notices.missions import SYSTEMATICS
 from skyrank.notices.notice import Circle
 from skyrank.skymaps.skymap import SkyMap
 
 Reading = Literal["lvk", "gaussian"]
 
-# Weight and radius in degrees. The first three are from Connaughton et al. 2015 (ApJS 216, 32),
-# as LVK uses them; the last is what Fermi's own tools use for the untargeted search.
-_SYSTEMATICS = {
-    "gbm-flight": ((0.897, 7.52), (0.103, 55.6)),
-    "gbm-ground": ((0.804, 3.72), (0.196, 13.7)),
-    "gbm-final": ((0.900, 3.71), (0.100, 14.3)),
-    "gbm-subthreshold": ((1.0, 5.53),),
-}
 _SIGMA_PER_RADIUS = {"lvk": 0.66, "gaussian": 1.0}
 _LEAST_RADIUS_DEG = 1 / 3600
 _FIRST_LEVEL = 3
@@ -59,12 +52,12 @@ def _components(circle: Circle, reading: Reading) -> list[_Component]:
         radius = math.radians(max(circle.radius_deg, _LEAST_RADIUS_DEG))
         kappa = -math.log1p(-circle.containment) / (2 * math.sin(radius / 2) ** 2)
         return [_Component(1.0, kappa)]
-    # GBM's systematic radii go with a 68% statistical one.
+    # Systematic radii go with a 68% statistical one.
     statistical = circle.radius_deg * math.sqrt(math.log1p(-0.68) / math.log1p(-circle.containment))
     scale = _SIGMA_PER_RADIUS[reading]
     return [
         _Component(weight, math.radians(scale * math.hypot(statistical, systematic)) ** -2)
-        for weight, systematic in _SYSTEMATICS[circle.systematic]
+        for weight, systematic in SYSTEMATICS[circle.systematic].parts
     ]
 
 
@@ -92,7 +85,7 @@ def _refined_tiles(circle: Circle, widths: list[float]) -> tuple[Ints, Floats]:
 
 
 def _versine(circle: Circle, ra_deg: Floats, dec_deg: Floats) -> Floats:
-    """By haversines, which keep their precision at arcseconds."""
+    """1 - cos(the angle from the centre), by haversines, which stay precise at arcseconds."""
     ra, dec = np.radians(ra_deg - circle.ra), np.radians(dec_deg)
     centre = math.radians(circle.dec)
     along = np.sin((dec - centre) / 2) ** 2

@@ -9,6 +9,7 @@ import pybase64
 
 from skyrank.config import Settings
 from skyrank.errors import BadInputError
+from skyrank.notices.missions import SYSTEMATICS
 from skyrank.notices.notice import Notice
 from skyrank.skymaps.circle import circle_skymap, model_name
 from skyrank.skymaps.fits import read_skymap
@@ -32,7 +33,7 @@ class Localization:
 def localize(
     notice: Notice, settings: Settings, download: Downloaded | None = None, *, plain: bool = False
 ) -> Localization:
-    """Falls back, with a warning, past a map that cannot be read. `plain` skips a combined map."""
+    """The best map that can be read, warning of any that cannot. `plain` skips a combined map."""
     is_combined = download and download.url == notice.combined_url
 
     def embedded(text: str | None, origin: str) -> Localization:
@@ -82,7 +83,7 @@ def _from_circle(notice: Notice, settings: Settings) -> Localization:
     reading = settings.ranking.circle_model
     warning = "The map is modelled from an error circle, so it is only a guess"
     if notice.circle.systematic:
-        warning += "; GBM's real maps can lie well outside its 90% region"
+        warning += f"; {SYSTEMATICS[notice.circle.systematic].caveat}"
     if notice.circle.is_assumed:
         warning += f"; the notice gives no radius, so {notice.circle.radius_deg:g}° is assumed"
     return Localization(

@@ -3,9 +3,10 @@
 import re
 
 from skyrank.config import Settings
-from skyrank.config.kafka import CLASSIC_PREFIX, LVK_TOPIC
 from skyrank.errors import ConfigError, UnavailableError
 from skyrank.notices.documents import VOEvent, read_document
+from skyrank.notices.mission import CLASSIC_PREFIX
+from skyrank.notices.missions import lvk, subscribed_topics
 from skyrank.notices.notice import GRAVITATIONAL_WAVES
 from skyrank.notices.parse import parse_notice
 from skyrank.outputs.kafka import Publisher
@@ -14,7 +15,7 @@ _SCHEMA_PATH = re.compile(r"/gcn/notices/([\w/.-]+?)(?:\.schema)?\.json")
 
 
 def topic_of(payload: bytes, settings: Settings) -> str:
-    """Raises BadInputError if the file is not a notice."""
+    """The topic that GCN would send it on. Raises BadInputError if the file is not a notice."""
     notice = parse_notice(payload, settings.limits)
     document = read_document(payload, settings.limits)
     is_wave = notice.source == GRAVITATIONAL_WAVES
@@ -22,13 +23,13 @@ def topic_of(payload: bytes, settings: Settings) -> str:
         kind = notice.type.replace("EARLYWARNING", "EARLY_WARNING")
         return f"{CLASSIC_PREFIX}{'LVC' if is_wave else 'FERMI'}_{kind}"
     if is_wave:
-        return LVK_TOPIC
+        return lvk.TOPIC
     in_schema = _SCHEMA_PATH.search(str(document.get("$schema")))
     path = in_schema[1].lower().replace("/", ".") if in_schema else notice.source.replace("-", "_")
     # A topic is not always named after its schema. Take the configured one that is most like it.
     parts = f"gcn.notices.{path}".split(".")
     for length in range(len(parts), 2, -1):
-        for topic in settings.gcn.topics:
+        for topic in subscribed_topics(settings.gcn):
             if topic.split(".")[:length] == parts[:length]:
                 return topic
     return ".".join(parts)

@@ -13,37 +13,26 @@ from skyrank.errors import BadInputError
 from skyrank.events.maps import localization_of, rebuilt_skymap
 from skyrank.message import Result
 from skyrank.message.result import Coincidence
+from skyrank.notices.missions import lvk, mission_of
 from skyrank.notices.notice import GRAVITATIONAL_WAVES
 from skyrank.ranking.overlaps import overlap_of
 
-# Seconds after the gravitational wave. RAVEN's, but for the last two.
-_GRB, _GRB_WITH_BURST = (-1.0, 5.0), (-60.0, 600.0)
-_SUBTHRESHOLD, _SWIFT_TARGETED = (-1.0, 11.0), (-10.0, 20.0)
-_NEUTRINO = (-500.0, 500.0)  # IceCube's own follow-up window
-_X_RAY = (-60.0, 600.0)  # an imaging trigger takes minutes to build up
+_LONGEST_SECONDS = 3600  # no mission's window comes near this
 
 
 def time_window(wave: Result, other: Result, settings: Settings) -> tuple[float, float]:
-    if configured := settings.coincidences.windows.get(other.source):
-        return configured
-    wave_facts, facts = wave.notice.model_extra or {}, other.notice.model_extra or {}
-    if other.source == "icecube":
-        return _NEUTRINO
-    if other.source == "einstein-probe":
-        return _X_RAY
-    if str(wave_facts.get("group")).lower() == "burst":
-        return _GRB_WITH_BURST
-    if other.notice.type == "GBM_SUBTHRESH":
-        return _SUBTHRESHOLD
-    return _SWIFT_TARGETED if "GUANO" in str(facts.get("instrument")) else _GRB
+    """The least and most seconds after the wave at which the other event pairs with it."""
+    windows = mission_of(other.source).windows(other.notice)
+    usual = windows.burst if lvk.is_burst(wave.notice) else windows.merger
+    return settings.coincidences.windows.get(other.source, usual)
 
 
 def partners_of(connection: Connection, result: Result, settings: Settings) -> list[StoredResult]:
     """The latest results of the events that coincide with this one."""
     if not settings.coincidences.enabled or result.status != "ranked" or not result.event_time:
         return []
-    windows = (_NEUTRINO, _GRB_WITH_BURST, *settings.coincidences.windows.values())
-    reach = timedelta(seconds=max(abs(seconds) for window in windows for seconds in window))
+    configured = (abs(end) for window in settings.coincidences.windows.values() for end in window)
+    reach = timedelta(seconds=max([_LONGEST_SECONDS, *configured]))
     is_wave = events.c.source == GRAVITATIONAL_WAVES
     query = select_results().join(events, IS_LATEST).order_by(events.c.event_id)
     query = query.where(
@@ -95,7 +84,7 @@ def coincidences(
 
 
 def _plain_map(connection: Connection, stored: StoredResult, settings: Settings) -> int | None:
-    """A combined map already holds the burst, so its overlap with it would mean nothing."""
+    """The id of its stored map. Never a combined one, which already holds the burst."""
     assert stored.result.skymap
     try:
         if stored.result.skymap.origin == "combined":

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import erfa
 
+from skyrank.message.result import NoticeSummary
 from skyrank.notices import common
 from skyrank.notices.documents import JsonObject, VOEvent
-from skyrank.notices.notice import Circle, Notice, Systematic
+from skyrank.notices.mission import CLASSIC_PREFIX, GRB, GRB_WINDOWS, Mission, Systematic, Windows
+from skyrank.notices.notice import Circle, Notice
 from skyrank.notices.values import as_facts, as_flag, as_number, as_url, required
 
 SOURCE = "fermi-gbm"
@@ -17,7 +19,7 @@ SOURCE = "fermi-gbm"
 class _Kind(NamedTuple):
     name: str
     precedence: int
-    systematic: Systematic | None
+    systematic: str | None
 
 
 _ALERT = _Kind("GBM_ALERT", 0, None)
@@ -57,6 +59,15 @@ _CLASSES = {
     "19": "TGF",
     "20": "UNCERTAIN",
     "21": "GALACTIC_BINARY",
+}
+# The first three are from Connaughton et al. 2015 (ApJS 216, 32), as LVK uses them; the last is
+# what Fermi's own tools use for the untargeted search.
+_CAVEAT = "GBM's real maps can lie well outside its 90% region"
+_SYSTEMATICS = {
+    "gbm-flight": Systematic(((0.897, 7.52), (0.103, 55.6)), _CAVEAT),
+    "gbm-ground": Systematic(((0.804, 3.72), (0.196, 13.7)), _CAVEAT),
+    "gbm-final": Systematic(((0.900, 3.71), (0.100, 14.3)), _CAVEAT),
+    "gbm-subthreshold": Systematic(((1.0, 5.53),), _CAVEAT),
 }
 _TRIGGERS = "https://heasarc.gsfc.nasa.gov/FTP/fermi/data/gbm/triggers"
 _TRIGGER_FOLDER = re.compile(r"(https?://\S+/bn\d{9})(?:/|$)")
@@ -127,7 +138,7 @@ def from_json(document: JsonObject) -> Notice | None:
 
 
 def mission_time(value: Any) -> datetime | None:
-    """From Fermi's clock, which counts seconds since 2001, leap seconds included."""
+    """The time on Fermi's clock, which counts seconds since 2001, leap seconds included."""
     if (seconds := as_number(value)) is None or not 0 < seconds < 1e10:
         return None
     time = datetime(2001, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)
@@ -178,3 +189,42 @@ def _map_urls(folder: str | None) -> tuple[str, ...]:
         return ()
     file = f"glg_healpix_all_{folder.rstrip('/').rpartition('/')[2]}"
     return f"{folder}quicklook/{file}.fit", f"{folder}current/{file}_v00.fit"
+
+
+def _windows(notice: NoticeSummary) -> Windows:
+    is_subthreshold = notice.type == _SUBTHRESHOLD.name
+    return GRB_WINDOWS._replace(merger=(-1, 11)) if is_subthreshold else GRB_WINDOWS
+
+
+MISSION = Mission(
+    source=SOURCE,
+    noun="Fermi GBM trigger",
+    topics=(
+        *(f"{CLASSIC_PREFIX}FERMI_{k.name}" for k in _BY_PACKET_TYPE.values() if k is not _TEST),
+        "gcn.notices.fermi.gbm",  # GCN gives both names for the JSON
+        "gcn.notices.fermi.gbm.trigger",
+    ),
+    from_json=from_json,
+    from_voevent=from_voevent,
+    systematics=_SYSTEMATICS,
+    windows=_windows,
+    # Only flight notices carry a class, and few triggers other than GRBs get any further.
+    implied_class=lambda notice: None if notice.type == _FLIGHT.name else GRB,
+    triggers_on_anything=True,
+    faint_types=(_SUBTHRESHOLD.name,),
+    words={
+        _FLIGHT.name: "GBM flight position",
+        _GROUND.name: "GBM ground position",
+        _FINAL.name: "GBM final position",
+        _SUBTHRESHOLD.name: "GBM subthreshold search",
+        "SOLAR_FLARE": "solar flare",
+        "GENERIC_SGR": "magnetar flare",
+        "GENERIC_TRANSIENT": "unidentified transient",
+        "LOCAL_PARTICLES": "local particles",
+        "DISTANT_PARTICLES": "distant particles",
+        "BELOW_HORIZON": "source below the horizon",
+        "UNRELIABLE_LOCATION": "unreliable location",
+        "TGF": "terrestrial gamma-ray flash",
+        "UNCERTAIN": "uncertain class",
+    },
+)

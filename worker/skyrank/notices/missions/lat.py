@@ -2,6 +2,7 @@
 
 from skyrank.notices import common
 from skyrank.notices.documents import JsonObject, VOEvent
+from skyrank.notices.mission import CLASSIC_PREFIX, Mission
 from skyrank.notices.notice import Circle, Notice
 from skyrank.notices.values import as_facts, as_flag, required
 
@@ -48,3 +49,22 @@ def from_json(document: JsonObject) -> Notice | None:
         return None
     identity = {"event_id": f"LAT{common.identifier(document)}", "source": SOURCE}
     return Notice.model_validate(dict(notice) | identity)
+
+
+MISSION = Mission(
+    source=SOURCE,
+    noun="Fermi LAT transient",
+    topics=tuple(
+        f"{CLASSIC_PREFIX}FERMI_LAT_{k}" for k in ("POS_INI", "POS_UPD", "GND", "OFFLINE")
+    ),
+    from_json=from_json,
+    from_voevent=from_voevent,
+    words={
+        "LAT_POS_INI": "LAT onboard position",
+        "LAT_POS_UPD": "LAT updated position",
+        "LAT_GND": "LAT ground position",
+        "LAT_OFFLINE": "LAT offline position",
+        "LAT_TRANS": "LAT transient search",
+        "LAT_MONITOR": "LAT source monitor",
+    },
+)

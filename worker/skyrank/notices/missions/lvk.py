@@ -4,7 +4,9 @@ from collections.abc import Callable
 from typing import Any
 
 from skyrank.errors import BadInputError
+from skyrank.message.result import NoticeSummary
 from skyrank.notices.documents import JsonObject, VOEvent
+from skyrank.notices.mission import Mission
 from skyrank.notices.notice import GRAVITATIONAL_WAVES, Notice
 from skyrank.notices.values import (
     as_facts,
@@ -16,6 +18,8 @@ from skyrank.notices.values import (
     as_url,
     required,
 )
+
+TOPIC = "igwn.gwalert"
 
 _ENVELOPE = {"alert_type", "time_created", "superevent_id", "urls", "event", "external_coinc"}
 _KNOWN_TYPES = {"EARLYWARNING", "PRELIMINARY", "INITIAL", "UPDATE"}
@@ -33,7 +37,7 @@ _EXTERNAL: dict[str, tuple[str, Callable[[str], Any]]] = {
 
 
 def is_test_id(superevent_id: str) -> bool:
-    """A retraction has nothing but the prefix to tell a mock (MS) or a test (TS) by."""
+    """Whether it names a mock (MS) or a test (TS). A retraction has nothing else to tell by."""
     return superevent_id.startswith(("M", "T"))
 
 
@@ -109,3 +113,32 @@ def _alert_type(value: Any) -> str:
 
 def _embedded(value: Any) -> str | None:
     return value if isinstance(value, str) and value else None
+
+
+def is_burst(notice: NoticeSummary) -> bool:
+    """Whether the wave was found with no model of a merger."""
+    return str(getattr(notice, "group", "")).lower() == "burst"
+
+
+MISSION = Mission(
+    source=GRAVITATIONAL_WAVES,
+    noun="gravitational-wave candidate",
+    topics=(TOPIC,),
+    from_json=from_json,
+    from_voevent=from_voevent,
+    restates_all=True,
+    implied_class=lambda notice: "Burst" if is_burst(notice) else None,
+    words={
+        "EARLYWARNING": "Early warning",
+        "PRELIMINARY": "Preliminary alert",
+        "INITIAL": "Initial alert",
+        "UPDATE": "Update",
+        "RETRACTION": "Retraction",
+        "BNS": "neutron star merger",
+        "NSBH": "neutron star–black hole merger",
+        "BBH": "black hole merger",
+        "MassGap": "mass-gap merger",
+        "Terrestrial": "detector noise",
+        "Burst": "unmodelled gravitational-wave burst",
+    },
+)

@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from skyrank.message import Result
 from skyrank.message.catalogs import CatalogResult
 from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
-from skyrank.outputs.slack import facts, words
+from skyrank.outputs import facts
+from skyrank.outputs.slack import words
 from skyrank.outputs.slack.markup import (
     Message,
     dotted,
@@ -16,17 +17,16 @@ from skyrank.outputs.slack.markup import (
     mention,
     sections,
 )
+from skyrank.outputs.words import described
 
 # Characters of JSON for each part. With the header, the footer and the blocks' own keys they stay
 # under the 13,200 or so at which Slack has been seen to refuse a message.
 _NEWS, _FACTS, _TELESCOPES, _GALAXIES, _WARNINGS = 1300, 1600, 5600, 1200, 900
-_FEW = 3  # pointings, galaxies, classes and coincidences listed
-_PROPERTIES = {"HasNS": "neutron star", "HasRemnant": "remnant", "HasSSM": "sub-solar mass"}
-_SIGNAL = {"duration": "s long", "central_frequency": "Hz"}
+_FEW = 3  # pointings, galaxies and coincidences listed
 
 
 def build_card(result: Result, news: Sequence[str] = (), wake: Sequence[str] = ()) -> Message:
-    """`news` is for a post that has no thread to say what changed. `wake` is whom to mention."""
+    """The card, mentioning `wake`. `news` is for a post with no thread to say what changed."""
     mentions = " ".join(map(mention, wake))
     if result.status == "retracted":
         headline = f"RETRACTED: {words.title(result)}"
@@ -38,7 +38,7 @@ def build_card(result: Result, news: Sequence[str] = (), wake: Sequence[str] = (
         warnings = (f"⚠️ {escape(warning, 300)}" for warning in result.warnings)
         body = [
             *sections([mentions, *news], _NEWS),
-            *sections([*_nature(result), *_place(result), *_coincidences(result)], _FACTS),
+            *sections(_facts(result), _FACTS),
             *sections(_telescopes(result), _TELESCOPES),
             *sections((_galaxies(*named) for named in result.catalogs.items()), _GALAXIES),
             *sections(warnings, _WARNINGS),
@@ -48,7 +48,7 @@ def build_card(result: Result, news: Sequence[str] = (), wake: Sequence[str] = (
 
 
 def build_reply(result: Result, news: Sequence[str], wake: Sequence[str] = ()) -> Message:
-    """It names its event, because it may be shown in the channel, far from the card."""
+    """The reply that tells the news. It names its event, as it may be shown far from the card."""
     mentions = " ".join(map(mention, wake))
     opening = f"{mentions} *{words.title(result)}*".strip()
     if result.status != "retracted":
@@ -68,49 +68,11 @@ def _key_figures(result: Result) -> Iterator[str]:
         yield "coincidence"
 
 
-def _nature(result: Result) -> Iterator[str]:
+def _facts(result: Result) -> Iterator[str]:
     if not facts.is_significant(result):
         yield "*Low significance*"
-    stated = sorted((result.notice.classification or {}).items(), key=lambda item: -item[1])
-    shares = [f"{escape(name)} {words.percent(share)}" for name, share in stated if share >= 0.01]
-    if len(shares) > 1:
-        yield f"*Class:* {dotted(*shares[:_FEW])}"
-    if known := facts.properties(result):
-        chances = (f"{_PROPERTIES[name]} {words.percent(share)}" for name, share in known.items())
-        yield f"*If real:* {dotted(*chances)}"
-    if far := facts.positive(result, "far"):
-        yield f"*False alarms:* {words.rate(far)}"
-    measures = ((facts.positive(result, key), unit) for key, unit in _SIGNAL.items())
-    if signal := [f"{words.amount(value)} {unit}" for value, unit in measures if value]:
-        yield f"*Signal:* {dotted(*signal)}"
-    reliability = facts.fact(result, "reliability")
-    if facts.as_word(reliability) or facts.as_number(reliability) is not None:
-        yield f"*Reliability:* {escape(str(reliability))}"
-
-
-def _place(result: Result) -> Iterator[str]:
-    if (skymap := result.skymap) is None:
-        return
-    if not facts.is_gravitational(result):
-        is_circle = skymap.origin == "error-circle"
-        ra, dec = (facts.as_number(facts.fact(result, key)) for key in ("ra", "dec"))
-        if not is_circle or ra is None or dec is None or max(abs(ra), abs(dec)) > 360:
-            ra, dec = skymap.peak.ra, skymap.peak.dec
-        radius = facts.positive(result, "error_radius_deg") if is_circle else None
-        error = f"error radius {words.amount(radius)}°" if radius else None
-        yield f"*Position:* {dotted(words.position(ra, dec), error)}"
-    yield "*Area:* " + dotted(
-        f"{words.amount(skymap.area_90_deg2)} deg² (90%)",
-        f"{words.amount(skymap.area_50_deg2)} deg² (50%)",
-        "joint map" if skymap.origin == "combined" else None,
-    )
-    if skymap.distance_mpc:
-        yield f"*Distance:* {words.distance(skymap.distance_mpc)}"
-
-
-def _coincidences(result: Result) -> Iterator[str]:
-    if reported := words.external_coincidence(result):
-        yield f"*LVK reports a coincidence:* {reported}"
+    for label, text in described(result):
+        yield f"*{label}:* {escape(text, words.PHRASE_LIMIT)}"
     best_first = sorted(
         result.coincidences,
         key=lambda other: (not facts.is_promising(result, other), -(other.overlap or 0)),

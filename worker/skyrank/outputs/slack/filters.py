@@ -2,7 +2,9 @@
 
 from skyrank.config.slack import Filter, Slack
 from skyrank.message import Result
-from skyrank.outputs.slack import facts
+from skyrank.notices.mission import GRB
+from skyrank.notices.missions import mission_of
+from skyrank.outputs import facts
 
 
 def objection(result: Result, rules: Filter) -> str | None:
@@ -32,7 +34,8 @@ def _class_objection(result: Result, rules: Filter) -> str | None:
             return "it is not likely enough to be in `classes`"
         if facts.properties(result).get("HasNS", 0) < rules.min_has_ns:
             return "its HasNS is below `min_has_ns`"
-    if result.source == "fermi-gbm" and classes.get(facts.GRB, 0) < rules.min_grb_probability:
+    may_be_other = mission_of(result.source).triggers_on_anything
+    if may_be_other and classes.get(GRB, 0) < rules.min_grb_probability:
         return "its chance of being a GRB is below `min_grb_probability`"
     return None
 

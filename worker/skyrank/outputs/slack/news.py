@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 from skyrank.message import Result
-from skyrank.outputs.slack import facts, words
+from skyrank.outputs import facts
+from skyrank.outputs.slack import words
 from skyrank.outputs.slack.markup import escape
 
 # Having followed the old 90% region, an observer would more likely than not have missed it.

@@ -6,9 +6,9 @@ from typing import Any
 
 from skyrank.message import Result
 from skyrank.message.result import Coincidence
-
-GRB = "GRB"
-BURST = "Burst"
+from skyrank.notices.mission import GRB
+from skyrank.notices.missions import mission_of
+from skyrank.notices.notice import GRAVITATIONAL_WAVES
 
 
 def as_number(value: Any) -> float | None:
@@ -40,23 +40,18 @@ def properties(result: Result) -> dict[str, float]:
 
 
 def is_gravitational(result: Result) -> bool:
-    return result.source == "lvk"
+    return result.source == GRAVITATIONAL_WAVES
 
 
 def is_significant(result: Result) -> bool:
-    return result.notice.significant is not False and result.notice.type != "GBM_SUBTHRESH"
+    is_faint = result.notice.type in mission_of(result.source).faint_types
+    return result.notice.significant is not False and not is_faint
 
 
 def classes(result: Result) -> Mapping[str, float]:
     """The notice's classification or, if it has none, the class that its kind implies."""
-    if result.notice.classification:
-        return result.notice.classification
-    if is_gravitational(result) and fact(result, "group") == BURST:
-        return {BURST: 1.0}
-    # Only flight notices carry a class, and few triggers other than GRBs get any further.
-    if result.source == "fermi-gbm" and result.notice.type != "GBM_FLT_POS":
-        return {GRB: 1.0}
-    return {}
+    implied = mission_of(result.source).implied_class(result.notice)
+    return result.notice.classification or ({implied: 1.0} if implied else {})
 
 
 def likeliest(classification: Mapping[str, float] | None) -> str | None:
