@@ -1,18 +1,19 @@
 """Fetches configured URLs into a cache. A download that is cut off resumes where it stopped."""
 
+import asyncio
 import fcntl
 import hashlib
 import re
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Callable, Mapping
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
 
 from skyrank.errors import ConfigError, UnavailableError, first_line
-from skyrank.mirrors import mirrored
+from skyrank.fetch import get, mirrored
 
 _FRUITLESS_TRIES = 3
 _PAUSE_SECONDS = 0.5
@@ -37,8 +38,12 @@ class SourceDownloader:
 
     def version(self, url: str) -> str:
         """What the server says identifies the file today, or nothing if it does not say."""
-        with self._get(url) as response:  # not HEAD, which signed URLs refuse
-            return _version_of(response)
+
+        async def ask() -> str:
+            async with self._get(url) as response:  # not HEAD, which signed URLs refuse
+                return _version_of(response)
+
+        return asyncio.run(ask())
 
     def fetch(self, url: str, version: str | None, progress: Callable[[float], None]) -> Path:
         """The cached file if it is of this version (with None, of any), or else a new copy."""
@@ -53,12 +58,12 @@ class SourceDownloader:
         return target
 
     def _download(self, url: str, target: Path, progress: Callable[[float], None]) -> None:
-        part, record = Path(f"{target}.part"), Path(f"{target}.version")
+        part = Path(f"{target}.part")
         part.touch()
         fruitless, furthest = 0, part.stat().st_size
         while True:
             try:
-                self._continue(url, target, part, record, progress)
+                asyncio.run(self._continue(url, target, progress))
                 part.replace(target)
                 return
             except _CutOffError as error:
@@ -68,44 +73,37 @@ class SourceDownloader:
                     raise UnavailableError(f"{error}; the next load will resume it") from None
                 time.sleep(fruitless * _PAUSE_SECONDS)
 
-    def _continue(
-        self, url: str, target: Path, part: Path, record: Path, progress: Callable[[float], None]
-    ) -> None:
+    async def _continue(self, url: str, target: Path, progress: Callable[[float], None]) -> None:
+        part, record = Path(f"{target}.part"), Path(f"{target}.version")
         # Asking again for the last byte keeps the range valid even if the part is already whole.
-        start = max(0, part.stat().st_size - 1)
-        version = record.read_text()
+        start, version = max(0, part.stat().st_size - 1), record.read_text()
         headers = {"Range": f"bytes={start}-"} if start and version else {}
-        with self._get(url, headers) as response, part.open("r+b") as file:
+        async with self._get(url, headers) as response:
+            resumes = response.headers.get("Content-Range", "").startswith(f"bytes {start}-")
             if response.status_code == httpx.codes.OK:
-                start = 0
-                file.truncate(0)
+                start = part.write_bytes(b"")
                 target.unlink(missing_ok=True)
                 record.write_text(_version_of(response))
-            elif _version_of(response) != version or not response.headers.get(
-                "Content-Range", ""
-            ).startswith(f"bytes {start}-"):
+            elif _version_of(response) != version or not resumes:
                 record.write_text("")
                 raise _CutOffError(f"{shown(url)} changed while it was being downloaded")
-            file.seek(start)
             size = _size_of(response)
-            for chunk in response.iter_bytes():
-                file.write(chunk)
-                progress(file.tell() / size if size else 0)
-            if file.tell() < size:
-                raise _CutOffError(f"The download of {shown(url)} was cut off")
+            with part.open("r+b") as file:
+                file.seek(start)
+                async for chunk in response.aiter_bytes():
+                    file.write(chunk)
+                    progress(file.tell() / size if size else 0)
+                if file.tell() < size:
+                    raise _CutOffError(f"The download of {shown(url)} was cut off")
 
-    @contextmanager
-    def _get(self, url: str, headers: Mapping[str, str] = {}) -> Iterator[httpx.Response]:
+    @asynccontextmanager
+    async def _get(
+        self, url: str, headers: Mapping[str, str] = {}
+    ) -> AsyncIterator[httpx.Response]:
         address, connected = url, False
         try:
             address = mirrored(httpx.URL(url), self.mirrors) or url
-            with httpx.stream(
-                "GET",
-                address,
-                headers={"Accept-Encoding": "identity", **headers},
-                timeout=self.timeout_seconds,
-                follow_redirects=True,
-            ) as response:
+            async with get(address, headers, self.timeout_seconds) as response:
                 status = response.status_code
                 if status not in ((200, 206, 416) if headers else (200,)):
                     answer = f"{status} {httpx.codes.get_reason_phrase(status)}"
@@ -119,7 +117,8 @@ class SourceDownloader:
             raise ConfigError(f"{shown(address)} is not a valid URL") from None
         except httpx.HTTPError as error:
             kind = _CutOffError if connected or headers else UnavailableError
-            raise kind(f"Cannot download {shown(address)}: {first_line(error)}") from None
+            reason = "timed out" if isinstance(error, httpx.TimeoutException) else first_line(error)
+            raise kind(f"Cannot download {shown(address)}: {reason}") from None
 
 
 class _CutOffError(UnavailableError):
