@@ -1,7 +1,11 @@
 """`export`: a stored result as files for other tools."""
 
+import gzip
+import shutil
 import sys
-from enum import StrEnum, auto
+import tempfile
+from collections.abc import Iterable
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -10,45 +14,18 @@ import typer
 from skyrank.cli.common import AtOption, ConfigOption, note, parse_time, read_settings, stored_data
 from skyrank.cli.show import RevisionOption
 from skyrank.errors import SkyrankError
+from skyrank.outputs.export import EXPORTS, PRODUCTS, find_export
 
 commands = typer.Typer()
 
-
-class Product(StrEnum):
-    FIELDS = auto()
-    PLAN = auto()
-    GALAXIES = auto()
-    FOOTPRINTS = auto()
-    REGION = auto()
-    MAP = auto()
-
-
-class Format(StrEnum):
-    CSV = auto()
-    ECSV = auto()
-    VOTABLE = auto()
-    DS9 = auto()
-    FITS = auto()
-
-
-_SUFFIXES = {
-    Format.CSV: (".csv",),
-    Format.ECSV: (".ecsv",),
-    Format.VOTABLE: (".vot", ".votable", ".xml"),
-    Format.DS9: (".reg", ".ds9"),
-    Format.FITS: (".fits", ".fit", ".moc"),
-}
-_TABLE_FORMATS = (Format.CSV, Format.ECSV, Format.VOTABLE)
-_FORMATS = {
-    Product.FOOTPRINTS: (Format.DS9,),
-    Product.REGION: (Format.FITS,),
-    Product.MAP: (Format.FITS,),
-}
+Product = StrEnum("Product", PRODUCTS)  # type: ignore[misc]
+Format = StrEnum("Format", {each.format: each.format for each in EXPORTS})  # type: ignore[misc]
 _OPTIONS = {
-    Product.FIELDS: ("--telescope", "--at", "--all"),
-    Product.PLAN: ("--telescope", "--at"),
-    Product.GALAXIES: ("--telescope", "--at", "--all", "--catalog"),
-    Product.FOOTPRINTS: ("--telescope", "--at", "--all"),
+    "fields": ("--telescope", "--at", "--all"),
+    "plan": ("--telescope", "--at"),
+    "schedule": ("--telescope", "--at"),
+    "galaxies": ("--telescope", "--at", "--all", "--catalog"),
+    "footprints": ("--telescope", "--at", "--all"),
 }
 
 
@@ -74,16 +51,17 @@ def export(
     revision: RevisionOption = None,
     config: ConfigOption = None,
 ) -> None:
-    """Write an event's tables, DS9 footprints, 90% region or sky map."""
+    """Write an event's tables, schedule, DS9 footprints, 90% region or sky map."""
     from skyrank.db.history import require_ranked
-    from skyrank.outputs.export import Lists, exported
+    from skyrank.outputs.export.lists import Lists
 
     given = {"--telescope": telescope, "--catalog": catalog, "--all": everything, "--at": at}
     for option, value in given.items():
         if value and option not in _OPTIONS.get(product, ()):
             raise SkyrankError(f"{option} does not apply to the {product}.")
-    file_format = _choose_format(product, file_format, output)
-    if file_format == Format.FITS and output is None and sys.stdout.isatty():
+    suffix = Path(output.name.lower().removesuffix(".gz")).suffix if output else ""
+    chosen = find_export(product, file_format, suffix)
+    if chosen.format == "fits" and output is None and sys.stdout.isatty():
         raise SkyrankError("FITS is binary: name a file with --output.")
 
     settings, start = read_settings(config), parse_time(at)
@@ -92,21 +70,21 @@ def export(
         connection.execution_options(isolation_level="REPEATABLE READ")
         stored = require_ranked(connection, event, revision)
         lists = Lists(connection, settings, stored, telescope, catalog, everything, start)
-        content = exported(lists, product, file_format)
-    if output:
-        output.write_bytes(content)
-        note(f"Wrote {output}.")
-    else:
-        typer.echo(content, nl=False)
+        pieces = chosen.pieces(lists, product)
+        if output:
+            _write(output, pieces)
+            note(f"Wrote {output}.")
+        else:
+            for piece in pieces:
+                typer.echo(piece, nl=False)
+    for remark in lists.remarks:
+        note(f"Warning: {remark}")
 
 
-def _choose_format(product: Product, asked: Format | None, output: Path | None) -> Format:
-    allowed = _FORMATS.get(product, _TABLE_FORMATS)
-    suffix = output.suffix.lower() if output else ""
-    chosen = asked or next((kind for kind in Format if suffix in _SUFFIXES[kind]), None)
-    if chosen is None and (not suffix or len(allowed) == 1):
-        return allowed[0]
-    if chosen is None or chosen not in allowed:
-        choices = " or ".join(f"{kind} ({_SUFFIXES[kind][0]})" for kind in allowed)
-        raise SkyrankError(f"The {product} can be written as {choices}, not {chosen or suffix}.")
-    return chosen
+def _write(output: Path, pieces: Iterable[bytes]) -> None:
+    """Touches the file only once all is ready, so that a failure leaves no half of a list."""
+    with tempfile.TemporaryFile() as ready:
+        ready.writelines(pieces)
+        ready.seek(0)
+        with gzip.open(output, "wb") if output.suffix == ".gz" else output.open("wb") as file:
+            shutil.copyfileobj(ready, file)

@@ -4,15 +4,17 @@ The database holds a field only as HEALPix cells, so its polygons come from the 
 """
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from skyrank.config import Settings
 from skyrank.config.base import is_url
-from skyrank.errors import SkyrankError
+from skyrank.db.loading import not_loaded
+from skyrank.errors import ConfigError, SkyrankError
 from skyrank.healpix.index import Floats
+from skyrank.outputs.export.lists import Lists
 from skyrank.reference.downloads import SourceDownloader
 from skyrank.reference.sources import Sources
 from skyrank.reference.telescopes.outline import Outline, pointing, position_of
@@ -23,8 +25,14 @@ _COLOURS = ("green", "cyan", "magenta", "yellow", "red", "blue")
 _UNSAFE = re.compile(r"[^\w .+:/-]")
 
 
-def ds9_file(settings: Settings, fields: Mapping[str, Sequence[str]]) -> bytes:
-    """`fields` holds ids by telescope. A field's polygons share a tag; the first is labelled."""
+def ds9_file(lists: Lists, product: str) -> Iterator[bytes]:
+    """A region file. A field's polygons share a tag, and the first of them is labelled."""
+    settings, fields = lists.settings, _field_ids(lists, product)
+    usable = settings.telescopes.keys() - not_loaded(lists.connection, settings)
+    if stale := ", ".join(name for name in fields if name not in usable):
+        raise ConfigError(
+            f"Footprints are drawn from the configuration, which differs for {stale}."
+        )
     lines = ["# Region file format: DS9 version 4.1", "icrs"]
     for number, (telescope, field_ids) in enumerate(fields.items()):
         colour = _COLOURS[number % len(_COLOURS)]
@@ -35,7 +43,19 @@ def ds9_file(settings: Settings, fields: Mapping[str, Sequence[str]]) -> bytes:
                 shape = f"{'-' * is_hole}polygon({','.join(f'{angle:.7f}' for angle in angles)})"
                 text = f" text={{{label}}}" * (place == 0)
                 lines.append(f"{shape} # color={colour} tag={{{tag}}}{text}")
-    return "\n".join([*lines, ""]).encode()
+    yield "\n".join([*lines, ""]).encode()
+
+
+def _field_ids(lists: Lists, product: str) -> dict[str, list[str]]:
+    """By telescope. The ranked fields stand for the plan if all are asked for, or plans are off."""
+    if product == "schedule":
+        visits = lists.schedules()
+        return {name: list(dict.fromkeys(each.id for each in visits[name])) for name in visits}
+    of_plan = lists.settings.ranking.max_pointings > 0 and not lists.everything
+    return {
+        name: [entry.id for entry in (part.plan if of_plan else part.fields)]
+        for name, part in lists.telescopes().items()
+    }
 
 
 def _survey(settings: Settings, name: str) -> Survey:

@@ -1,6 +1,7 @@
 """The lists to export: as they were published, or ranked again where more is asked for."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from typing import TypeVar
@@ -14,8 +15,8 @@ from skyrank.events.assembly.history import known_at
 from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.events.assembly.telescopes import rank_telescope
 from skyrank.events.maps import skymap_of
-from skyrank.message.catalogs import CatalogResult
-from skyrank.message.telescopes import TelescopeResult
+from skyrank.message.catalogs import RankedGalaxy
+from skyrank.message.telescopes import Exposure, TelescopeResult
 from skyrank.planning.windows import Night
 from skyrank.ranking.galaxies import GalaxyRanker
 from skyrank.ranking.reference import current_reference
@@ -39,6 +40,8 @@ class Lists:
     """Lift the limit on a list's length."""
     at: datetime | None = None
     """When windows start, if not as published."""
+    remarks: list[str] = field(default_factory=list)
+    """What the user should hear about the file, gathered while it is written."""
 
     def telescopes(self) -> dict[str, TelescopeResult]:
         published = self._chosen(self.stored.result.telescopes, self.telescope, "telescope")
@@ -59,16 +62,30 @@ class Lists:
             parts[name].windows_from = night.start if night else None
         return parts
 
-    def catalogs(self) -> dict[str, CatalogResult]:
+    def schedules(self) -> dict[str, list[Exposure]]:
+        """Of those telescopes that have one."""
+        parts = self.telescopes()
+        found = {name: part.schedule for name, part in parts.items() if part.schedule is not None}
+        if not found:
+            raise SkyrankError(
+                f"{self.stored.result.event_id} has no schedule for {', '.join(parts)}. "
+                f"Set telescopes.{next(iter(parts))}.schedule; --at then makes one."
+            )
+        return found
+
+    def galaxies(self) -> dict[str, Iterable[Sequence[RankedGalaxy]]]:
+        """Each catalogue's list, in batches."""
         published = self._chosen(self.stored.result.catalogs, self.catalog, "catalogue")
         if not self.everything:
-            return published
+            return {name: [part.galaxies] for name, part in published.items()}
         loaded = current_reference(self.connection).catalogs
         level = self.settings.ranking.credible_level
         return {
-            name: GalaxyRanker(self.connection, self._map, level, part.selection).rank(
-                _require_loaded(loaded, name), limit=None
-            )
+            name: [
+                GalaxyRanker(self.connection, self._map, level, part.selection)
+                .rank(_require_loaded(loaded, name), limit=None)
+                .galaxies
+            ]
             for name, part in published.items()
         }
 
