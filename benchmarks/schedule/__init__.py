@@ -1,0 +1,1 @@
+"""Schedules from skyrank, gwemopt and tilepy, scored by one judge."""
