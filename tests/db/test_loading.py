@@ -117,6 +117,27 @@ def test_only_what_changed_is_loaded_again(site):
     assert (len(site.partitions()), site.query("SELECT count(*) FROM fields")) == (1, [(2,)])
 
 
+def test_keys_that_leave_no_mark_on_the_rows_load_nothing(site):
+    site.load()
+    schedule = {"site": {"latitude": 1, "longitude": 2}, "schedule": {"exposure_seconds": 30}}
+    keys = {"telescopes": {"t": TELESCOPE["t"] | schedule | {"catalog": "c"}}}
+    assert site.stale(**keys) == site.changed(**keys) == []
+
+
+def test_what_an_earlier_reader_loaded_serves_until_it_can_be_read_again(site, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(sources, "READER_VERSION", sources.READER_VERSION - 1)
+        site.load()
+    site.hosts.unlink()
+    assert site.stale() == []
+    reports = site.load(tolerant=True)
+    assert reports["t"].changed
+    assert "an earlier skyrank may have misread" in reports["c"].warning
+    assert site.names() == {"far", "blank", "near"}
+    site.hosts.write_text(GALAXIES)
+    assert (site.changed(), site.changed()) == (["c"], [])
+
+
 def test_a_large_file_is_hashed_only_after_it_is_touched(site, monkeypatch):
     hashed, hash_file = [], sources._hash_file
     monkeypatch.setattr(sources, "_ALWAYS_HASHED_BYTES", 0)

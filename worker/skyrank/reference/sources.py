@@ -16,8 +16,10 @@ from skyrank.errors import UnavailableError
 from skyrank.reference.catalogs.presets import PRESETS
 from skyrank.reference.downloads import SourceDownloader
 
-LOADER_VERSION = 2
-"""Raise it when the same files and settings would give other rows."""
+READER_VERSION = 3
+"""Raise it when the same files and settings would give other rows: all are then loaded again."""
+# These are read from the configuration at each alert, and leave no mark on the rows.
+_NOT_IN_THE_ROWS = {"site", "schedule", "catalog", "mean_density"}
 # A larger file is taken as unchanged while its size and time are. Hashing this much takes 0.1 s.
 _ALWAYS_HASHED_BYTES = 2**26
 
@@ -31,6 +33,10 @@ class FileMark(BaseModel, frozen=True):
 
 
 class Fingerprint(BaseModel, frozen=True):
+    """What a load was made from."""
+
+    reader: int = 2
+    """The READER_VERSION that read it. Version 2 did not say."""
     settings: str = ""
     files: dict[str, FileMark] = {}
 
@@ -44,7 +50,7 @@ class Fingerprint(BaseModel, frozen=True):
 
     def gives_same_rows(self, other: "Fingerprint") -> bool:
         mine, theirs = ({key: mark.sha256 for key, mark in f.files.items()} for f in (self, other))
-        return self.settings == other.settings and mine == theirs
+        return (self.reader, self.settings, mine) == (other.reader, other.settings, theirs)
 
 
 @dataclass(frozen=True)
@@ -63,16 +69,25 @@ class Sources:
         else:
             given = {"source": config.source or (config.preset and PRESETS[config.preset].url)}
         locations = {key: location for key, location in given.items() if location}
-        others = config.model_dump(exclude={"site", *given}, exclude_defaults=True)
-        settings = _digest(json.dumps([LOADER_VERSION, sorted(locations), others], sort_keys=True))
+        others = config.model_dump(exclude={*_NOT_IN_THE_ROWS, *given}, exclude_defaults=True)
+        # The form of this list is fixed, or an upgrade would find nothing loaded as configured.
+        settings = _digest(json.dumps([2, sorted(locations), others], sort_keys=True))
         return cls(locations, settings, isinstance(config, Catalog) and not config.source)
 
     def look_loaded(self, loaded: Fingerprint) -> bool:
-        """Whether `loaded` fits, with no network. A file out of reach counts as unchanged."""
+        """Whether `loaded` is of these sources, by any reader, as far as is known with no network.
+
+        A file out of reach counts as unchanged.
+        """
         return self.settings == loaded.settings and all(
             _looks_unchanged(location, loaded.files[key])
             for key, location in self.locations.items()
         )
+
+    def missing_files(self) -> list[str]:
+        return [
+            path for path in self.locations.values() if not (is_url(path) or Path(path).exists())
+        ]
 
     def fingerprint(
         self, loaded: Fingerprint, downloader: SourceDownloader, progress: Callable[[float], None]
@@ -85,7 +100,7 @@ class Sources:
                 files[key] = self._remote_mark(location, known, downloader, progress)
             else:
                 files[key] = _local_mark(Path(location), known)
-        return Fingerprint(settings=self.settings, files=files)
+        return Fingerprint(reader=READER_VERSION, settings=self.settings, files=files)
 
     def local_files(
         self,
