@@ -1,20 +1,23 @@
-"""`load` and `init`: setting up telescopes and catalogues."""
+"""`load` and `init`, and the loading that other commands do before they rank."""
 
 import shlex
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from skyrank.cli.common import ConfigOption, fail, note, read_settings
+from skyrank.cli.common import ConfigOption, fail, note, read_settings, stored_data
 from skyrank.errors import ConfigError
 from skyrank.text import printable, redact
 
 if TYPE_CHECKING:
-    from skyrank.db.loading import Progress
+    from sqlalchemy import Engine
+
+    from skyrank.config import Settings
+    from skyrank.db.loading import LoadReport, Progress
 
 commands = typer.Typer()
 
@@ -70,13 +73,67 @@ def load(
         migrate(engine)
         reports = load_reference(engine, settings, prune=prune, tolerant=True, progress=progress)
     for report in reports:
-        for number, line in enumerate(report.lines):
-            start = "  " if number else f"{report.kind} {report.name}: "
-            typer.echo(printable(redact(start + line)))
+        _print_report(report)
         if problem := report.error or report.warning:
             fail(f"{report.kind} {report.name}: {problem}")
     if any(report.error or report.warning for report in reports):
         raise typer.Exit(1)
+
+
+@contextmanager
+def ready_to_rank(settings: "Settings", *, stores: bool = False) -> Iterator["Engine"]:
+    """A database that holds the configured telescopes and catalogues.
+
+    Nothing is ever loaded into an outside database, or into a daemon's. To try a configuration
+    that differs from the daemon's, there is a second embedded database, which a command that
+    `stores` an event cannot use.
+    """
+    from skyrank.db.loading import has_had_a_daemon, not_loaded
+    from skyrank.reference.sources import missing_files
+
+    if not (settings.telescopes or settings.catalogs):
+        note("No telescope or catalogue is configured. `skyrank init` writes a configuration.")
+    with ExitStack() as stack:
+        engine = stack.enter_context(stored_data(settings))
+        with engine.connect() as connection:
+            is_read_only = settings.database_url or has_had_a_daemon(connection)
+            differing = is_read_only and ", ".join(not_loaded(connection, settings))
+        if not is_read_only:
+            _load_first(engine, settings)
+        elif not differing:
+            for path in missing_files(settings):
+                note(f"There is no {path}. Using what is loaded.")
+        elif stores or settings.database_url:
+            raise ConfigError(f"Not loaded as configured: {differing}. Run `skyrank load`.")
+        else:
+            folder = settings.data_dir / "trial"
+            note(f"The daemon's database differs in {differing}. Using another, in {folder}.")
+            stack.close()
+            apart = settings.model_copy(update={"data_dir": folder})
+            engine = stack.enter_context(stored_data(apart))
+            _load_first(engine, settings)
+        yield engine
+
+
+def _load_first(engine: "Engine", settings: "Settings") -> None:
+    """Loads what has changed, and reports on standard error. The first failure raises."""
+    from skyrank.db.loading import load_reference
+
+    with progress_bar() as progress:
+        reports = load_reference(engine, settings, tolerant=True, progress=progress)
+    for report in reports:
+        if report.changed:
+            _print_report(report, err=True)
+        if report.warning:
+            note(report.warning)
+    if errors := [report.error for report in reports if report.error]:
+        raise ConfigError(errors[0])
+
+
+def _print_report(report: "LoadReport", *, err: bool = False) -> None:
+    for number, line in enumerate(report.lines):
+        start = "  " if number else f"{report.kind} {report.name}: "
+        typer.echo(printable(redact(start + line)), err=err)
 
 
 @contextmanager

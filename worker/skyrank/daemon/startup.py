@@ -8,7 +8,7 @@ from sqlalchemy import Engine, exists, select
 
 from skyrank.config import Settings
 from skyrank.daemon.health.problems import Problems
-from skyrank.db.loading import load_reference
+from skyrank.db.loading import has_had_a_daemon, load_reference, withdraw_differing
 from skyrank.db.schema import migrate
 from skyrank.db.tables.events import results
 from skyrank.events.arrivals.inbox import first_run_at
@@ -18,6 +18,7 @@ log = structlog.get_logger()
 
 _BRIEF_SECONDS = 2  # a database in service holds its alerts no longer than this for a load
 _RETRY_SECONDS = 60.0
+_RETRY_KEPT_SECONDS = 3600.0  # a source is out of reach, and its old rows are serving
 _NEVER = 1e9
 
 
@@ -36,6 +37,8 @@ class Startup:
         if self.first_run_at is None:
             migrate(self._engine)
             with self._engine.begin() as connection:
+                if not (self._settings.database_url or has_had_a_daemon(connection)):
+                    withdraw_differing(connection, self._settings)  # `rank` may have loaded it
                 first = first_run_at(connection)
                 self._is_in_service = bool(connection.scalar(select(exists(results.select()))))
             self._loading_since, self.first_run_at = time.monotonic(), first
@@ -50,7 +53,9 @@ class Startup:
             if report.changed:
                 log.info("loaded", what=part, details=" ".join(report.lines))
         self.has_loaded_all, self._has_tried_loading = not lacking, True
-        return _RETRY_SECONDS if any(report.error for report in reports) else _NEVER
+        if any(report.error for report in reports):
+            return _RETRY_SECONDS
+        return _RETRY_KEPT_SECONDS if any(report.warning for report in reports) else _NEVER
 
     def can_rank(self) -> bool:
         """Whether to stop holding alerts back. What a result lacks follows as a revision."""

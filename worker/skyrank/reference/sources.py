@@ -9,6 +9,7 @@ from typing import Self
 
 from pydantic import BaseModel, ValidationError
 
+from skyrank.config import Settings
 from skyrank.config.base import is_url
 from skyrank.config.reference import Catalog
 from skyrank.config.telescopes import Telescope
@@ -84,11 +85,6 @@ class Sources:
             for key, location in self.locations.items()
         )
 
-    def missing_files(self) -> list[str]:
-        return [
-            path for path in self.locations.values() if not (is_url(path) or Path(path).exists())
-        ]
-
     def fingerprint(
         self, loaded: Fingerprint, downloader: SourceDownloader, progress: Callable[[float], None]
     ) -> Fingerprint:
@@ -128,6 +124,14 @@ class Sources:
             return known
         sha256 = _hash_file(downloader.fetch(url, version, progress))
         return FileMark(sha256=sha256, url_sha256=_digest(url), version=version or "")
+
+
+def missing_files(settings: Settings) -> list[str]:
+    """The configured local sources that do not exist."""
+    sources = [*map(Sources.of, settings.telescopes.values())]
+    sources += map(Sources.of, settings.catalogs.values())
+    locations = (location for each in sources for location in each.locations.values())
+    return [path for path in locations if not (is_url(path) or Path(path).exists())]
 
 
 def _looks_unchanged(location: str, known: FileMark) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from sqlalchemy import Connection, Engine, Table, update
+from sqlalchemy import Connection, Engine, Table, exists, select, update
 
 from skyrank.config import Settings
 from skyrank.config.reference import Catalog
@@ -15,10 +15,11 @@ from skyrank.db.loading.build import Build
 from skyrank.db.loading.catalogs import build_catalog
 from skyrank.db.loading.report import Kind, LoadReport, Progress
 from skyrank.db.loading.telescopes import build_telescope
+from skyrank.db.tables.queues import deployment
 from skyrank.db.tables.reference import catalogs, telescopes
 from skyrank.errors import SkyrankError, UnavailableError, first_line
 from skyrank.reference.downloads import SourceDownloader
-from skyrank.reference.sources import Fingerprint, Sources
+from skyrank.reference.sources import READER_VERSION, Fingerprint, Sources
 
 
 def load_reference(
@@ -48,7 +49,7 @@ def load_reference(
                 except Exception as error:
                     if not tolerant or (is_outage(error) and not isinstance(error, SkyrankError)):
                         raise
-                    reports.append(_failure(kind, name, error, is_loaded=name in loaded))
+                    reports.append(_failure(kind, name, error, loaded.get(name)))
             others = sorted(loaded.keys() - configured.keys())
             reports += [loader.leave_or_remove(kind, table, name, prune=prune) for name in others]
     return reports
@@ -56,13 +57,26 @@ def load_reference(
 
 def not_loaded(connection: Connection, settings: Settings) -> list[str]:
     """The configured names that are absent or out of date. Changes nothing and uses no network."""
-    names = []
+    return [name for _, name in _differing(connection, settings)]
+
+
+def has_had_a_daemon(connection: Connection) -> bool:
+    """Whether what is loaded is a daemon's, which only that daemon and `load` may change."""
+    return bool(connection.scalar(select(exists(deployment.select()))))
+
+
+def withdraw_differing(connection: Connection, settings: Settings) -> None:
+    """Takes out of service whatever is loaded under a configured name, but not as configured."""
+    for table, name in _differing(connection, settings):
+        connection.execute(update(table).where(table.c.name == name).values(current=False))
+
+
+def _differing(connection: Connection, settings: Settings) -> Iterator[tuple[Table, str]]:
     for _, table, configured in _sections(settings):
         loaded = versions.current_fingerprints(connection, table)
         for name, config in configured.items():
             if not Sources.of(config).look_loaded(Fingerprint.parse(loaded.get(name))):
-                names.append(name)
-    return names
+                yield table, name
 
 
 def _sections(
@@ -72,10 +86,13 @@ def _sections(
     yield "catalog", catalogs, settings.catalogs
 
 
-def _failure(kind: Kind, name: str, error: Exception, *, is_loaded: bool) -> LoadReport:
+def _failure(kind: Kind, name: str, error: Exception, stored: str | None) -> LoadReport:
     reason = str(error) if isinstance(error, SkyrankError) else first_line(error)
-    if is_loaded and isinstance(error, UnavailableError):
-        return LoadReport(kind, name, warning=f"{reason}. Keeping the {name} that is loaded.")
+    if stored and isinstance(error, UnavailableError):
+        kept = f"Keeping the {name} that is loaded"
+        if Fingerprint.parse(stored).reader < READER_VERSION:
+            kept += ", which an earlier skyrank may have misread"
+        return LoadReport(kind, name, warning=f"{reason}. {kept}.")
     return LoadReport(kind, name, error=reason)
 
 
