@@ -12,6 +12,8 @@ class Lock(IntEnum):
     LOAD = _NAMESPACE + 1
     REFERENCE = _NAMESPACE + 2
     """Shared by rankings. A load takes it for a moment before it drops replaced data."""
+    IDENTITY = _NAMESPACE + 3
+    """Held while a notice looks for its event under another id."""
     PAIRING = _NAMESPACE + 4
     OUTBOX = _NAMESPACE + 5
     SLACK = _NAMESPACE + 6

@@ -1,10 +1,9 @@
 """Makes a message durable, unparsed, together with the job that will rank it."""
 
 import hashlib
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from psycopg2.errors import UniqueViolation
@@ -15,11 +14,9 @@ from skyrank.config.kafka import Gcn
 from skyrank.db.tables.events import notices
 from skyrank.db.tables.queues import deployment
 from skyrank.events.queues.jobs import Kind, add_job
-from skyrank.healpix.binary import copy_binary, encode_row
+from skyrank.healpix.binary import copy_rows
 from skyrank.notices.peek import peek
 
-_POSTGRES_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
-_MICROSECOND = timedelta(microseconds=1)
 _ID_IF_NEW = text("""
     SELECT nextval('notices_id_seq') WHERE NOT EXISTS (SELECT FROM notices WHERE sha256 = :sha256)
 """)
@@ -34,6 +31,8 @@ class Arrival:
     sent_at: datetime | None = None
     drill: str | None = None
     """A prefix for the event's id, which makes it a separate test event."""
+    salt: str = ""
+    """The same bytes are a repeat only if they come with the same salt."""
 
 
 def first_run_at(connection: Connection) -> datetime:
@@ -87,27 +86,23 @@ def _queue(
 
 def _store(connection: Connection, arrival: Arrival) -> int | None:
     """The new row's id. It goes by COPY, since quoting a megabyte takes longer than storing it."""
-    sha256 = hashlib.sha256((arrival.drill or "").encode() + arrival.payload).hexdigest()
+    salt = (arrival.drill or "") + arrival.salt
+    sha256 = hashlib.sha256(salt.encode() + arrival.payload).hexdigest()
     notice_id: int | None = connection.scalar(_ID_IF_NEW, {"sha256": sha256})
     if notice_id is None:
         return None
-    sent_at = (arrival.sent_at - _POSTGRES_EPOCH) // _MICROSECOND if arrival.sent_at else None
-    cells = {
-        "id": _packed(">q", notice_id),
-        "sha256": sha256.encode(),
-        "topic": arrival.topic.encode(),
-        "partition": _packed(">i", arrival.partition),
-        "offset": _packed(">q", arrival.offset),
-        "sent_at": _packed(">q", sent_at),
-        "drill": arrival.drill.encode() if arrival.drill else None,
+    row = {
+        "id": notice_id,
+        "sha256": sha256,
+        "topic": arrival.topic,
+        "partition": arrival.partition,
+        "offset": arrival.offset,
+        "sent_at": arrival.sent_at,
+        "drill": arrival.drill or None,
         "payload": arrival.payload,
     }
-    copy_binary(connection, notices, cells, [encode_row(list(cells.values()))])
+    copy_rows(connection, notices, [row])
     return notice_id
-
-
-def _packed(layout: str, number: int | None) -> bytes | None:
-    return None if number is None else struct.pack(layout, number)
 
 
 def rejected_notices(connection: Connection) -> Sequence[Row[Any]]:
