@@ -38,7 +38,10 @@ def run(config: ConfigOption = None) -> None:
     settings = read_settings(config, is_daemon=True)
     status = 0
     try:
-        with open_database(settings) as engine, open_database(settings) as urgent_engine:
+        with (
+            open_database(settings, needs_primary=True) as engine,
+            open_database(settings, needs_primary=True) as urgent_engine,
+        ):
             Daemon(engine, urgent_engine, settings).run(stop)
     except Exception as error:
         if (message := explain(error)) is None:

@@ -9,7 +9,8 @@ _BATCH = 100  # short transactions, so that no ranking waits long for a row
 _OLD = "now() - CAST(:days AS float8) * interval '1 day'"
 _DONE_WITH_EVENT = f"""
     updated_at < {_OLD}
-    AND NOT EXISTS (SELECT FROM jobs WHERE event_pk = events.id) AND NOT EXISTS (
+    AND NOT EXISTS (SELECT FROM jobs WHERE event_pk = events.id AND kind <> 'complete')
+    AND NOT EXISTS (
         SELECT FROM outbox JOIN results ON results.id = result_id
         WHERE event_pk = events.id AND sent_at IS NULL
     )

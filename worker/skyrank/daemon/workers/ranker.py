@@ -11,10 +11,10 @@ from skyrank.config import Settings
 from skyrank.daemon.health import metrics
 from skyrank.daemon.warm_up import warm_up
 from skyrank.daemon.workers.crashes import CrashCounter
-from skyrank.db.engine import is_outage
+from skyrank.db.engine import is_outage, is_passing
 from skyrank.errors import BadInputError, first_line
 from skyrank.events.arrivals.handling import Handled, handle_notice, reject
-from skyrank.events.queues.jobs import Job, Kind, Queue, claim, finish, postpone
+from skyrank.events.queues.jobs import Job, Kind, Queue, TryLaterError, claim, finish, postpone
 from skyrank.events.revisions import Reviser, lock_event, notices_of
 
 log = structlog.get_logger()
@@ -81,12 +81,17 @@ class Ranker:
                 handled = self._do(connection, job)
         except BadInputError as error:
             handled = self._give_up(connection, job, str(error))
+        except TryLaterError as error:
+            postpone(connection, job, min(job.backoff_seconds, error.within_seconds))
+            return None
         except Exception as error:
             if is_outage(error):
                 raise
-            log.exception("job failed", kind=job.kind, notice=job.notice_id)
-            if job.failures + 1 < tries:  # a timeout may pass
-                postpone(connection, job, 0.1 * 2**job.failures)
+            may_pass = is_passing(error)
+            write = (log.debug if job.failures else log.warning) if may_pass else log.exception
+            write("job failed", kind=job.kind, notice=job.notice_id, reason=first_line(error))
+            if may_pass or job.failures + 1 < tries:
+                postpone(connection, job, job.backoff_seconds)
                 return None
             handled = self._give_up(connection, job, f"Ranking failed: {first_line(error)}")
         finish(connection, job)

@@ -1,13 +1,14 @@
 """The job queue. A job is locked while it runs and deleted by the transaction that finishes it."""
 
-from datetime import timedelta
+from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, insert, text, update
+from sqlalchemy import ColumnElement, Connection, func, insert, select, text, update
 
 from skyrank.db.tables.queues import jobs
 from skyrank.db.wake import Worker, wake
+from skyrank.errors import SkyrankError
 
 
 class Kind(StrEnum):
@@ -16,12 +17,26 @@ class Kind(StrEnum):
     REVISE = "revise"
     """An event's map has arrived, or an event that coincides with it has changed."""
     COMPLETE = "complete"
-    """An event was ranked while a telescope or catalogue was not loaded yet."""
+    """An event was ranked while a telescope or catalogue was failing, or not loaded yet."""
+
+
+class TryLaterError(SkyrankError):
+    """The job in hand cannot be done yet. What it wrote is rolled back, and it is postponed."""
+
+    def __init__(self, reason: str, within_seconds: float = 30) -> None:
+        super().__init__(reason)
+        self.within_seconds = within_seconds
 
 
 _URGENT = "kind = 'notice' AND NOT is_test AND NOT quiet"
 _RANKING = "kind IN ('notice', 'revise')"
-_IS_NEXT = "NOT EXISTS (SELECT FROM jobs WHERE event_key = job.event_key AND id < job.id)"
+# Jobs with one key run in order, but one that waits for its time holds up no other.
+_IS_NEXT = """
+    run_at <= statement_timestamp() AND NOT EXISTS (
+        SELECT FROM jobs
+        WHERE event_key = job.event_key AND id < job.id AND run_at <= statement_timestamp()
+    )
+"""
 _NONE_URGENT = f"NOT EXISTS (SELECT FROM jobs AS job WHERE {_URGENT} AND {_IS_NEXT})"
 
 
@@ -47,6 +62,11 @@ class Job(NamedTuple):
     age: timedelta = timedelta()
     crashes: int = 0
 
+    @property
+    def backoff_seconds(self) -> float:
+        """The wait after a failure. It doubles to 7 minutes, but adds only a tenth to the delay."""
+        return min(0.1 * 2.0 ** min(self.failures, 12), max(self.age.total_seconds() / 10, 1))
+
 
 def add_job(
     connection: Connection,
@@ -57,9 +77,11 @@ def add_job(
     announce: bool,
     notice_id: int | None = None,
     event_pk: int | None = None,
+    delay_seconds: float = 0,
 ) -> None:
     values = {"kind": kind, "event_key": key, "is_test": is_test, "quiet": not announce}
-    connection.execute(insert(jobs), {**values, "notice_id": notice_id, "event_pk": event_pk})
+    statement = insert(jobs).values(run_at=_after(delay_seconds))
+    connection.execute(statement, {**values, "notice_id": notice_id, "event_pk": event_pk})
     is_urgent = kind is Kind.NOTICE and not is_test and announce
     wake(connection, Worker.URGENT_RANKER if is_urgent else Worker.BACKGROUND_RANKER)
 
@@ -71,7 +93,7 @@ def claim(connection: Connection, queue: Queue, patience_seconds: float) -> Job 
             (SELECT count(*) FROM job_tries WHERE job_id = job.id),
             set_config('idle_in_transaction_session_timeout', :patience, true)
         FROM jobs AS job
-        WHERE {queue} AND run_at <= clock_timestamp() AND {_IS_NEXT}
+        WHERE {queue} AND {_IS_NEXT}
         ORDER BY is_test, quiet, run_at
         LIMIT 1 FOR UPDATE OF job SKIP LOCKED
     """
@@ -87,8 +109,17 @@ def finish(connection: Connection, job: Job) -> None:
 
 
 def postpone(connection: Connection, job: Job, seconds: float) -> None:
-    later = func.clock_timestamp() + timedelta(seconds=seconds)
+    """Counts a failure. Failing jobs of one key come due together, and so keep their order."""
+    earlier = jobs.alias()
+    failing_ahead = select(func.max(earlier.c.run_at)).where(
+        earlier.c.event_key == jobs.c.event_key, earlier.c.id < job.id, earlier.c.failures > 0
+    )
+    later = func.greatest(_after(seconds), failing_ahead.scalar_subquery())
     connection.execute(text("DELETE FROM job_tries WHERE job_id = :id"), {"id": job.id})
     connection.execute(
         update(jobs).where(jobs.c.id == job.id).values(run_at=later, failures=job.failures + 1)
     )
+
+
+def _after(seconds: float) -> ColumnElement[datetime]:
+    return func.clock_timestamp() + timedelta(seconds=seconds)
