@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 
 from skyrank.db.replicas import Report, report_replica
@@ -42,6 +44,17 @@ def test_a_mistake_changes_nothing(flow, fields, options, complaint):
     with pytest.raises(SkyrankError, match=complaint):
         record(flow, *fields, **options)
     assert flow.query("SELECT * FROM observations") == []
+
+
+def test_windows_keep_a_chosen_start_until_a_later_notice(start, tmp_path):
+    scope = small_reference(tmp_path)["telescopes"]["scope"]
+    flow = start(telescopes={"scope": scope | {"site": {"latitude": 30, "longitude": -70}}})
+    flow.feed(lvk("S1a"))
+    at = T0 + timedelta(hours=5)
+    revisions = [record(flow, "1", at=at)[0], record(flow, "2")[0]]
+    revisions += flow.feed(lvk("S1a", "INITIAL", 3600), lvk("S1a", "UPDATE", 6 * 3600))
+    starts = [result.telescopes["scope"].windows_from for result in revisions]
+    assert starts == [at, at, at, T0 + timedelta(hours=6)]
 
 
 def test_with_a_site_only_fields_that_rise_are_planned(start, tmp_path):

@@ -5,10 +5,12 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
-from sqlalchemy import Connection, Row, Select, select
+from sqlalchemy import Connection, Row, Select, insert, select, text, update
 
 from skyrank.db.tables.events import events, results
 from skyrank.errors import SkyrankError
+from skyrank.healpix.binary import array_literal
+from skyrank.healpix.index import Ints
 from skyrank.message import Result
 from skyrank.text import printable
 
@@ -30,6 +32,13 @@ class Basis(BaseModel):
     classification: dict[str, float] | None = None
     observed: dict[str, list[str]] = {}
     """Field ids by telescope."""
+    visits: dict[str, list[Visit]] = {}
+    at: datetime | None = None
+    """When windows start, if `--at` has ever said so."""
+    described_by: int | None = None
+    """The mission's notice that says what the event is, where `notice` only adds a map."""
+    is_private: bool = False
+    """Made by `skyrank add` without `--publish`: it is never announced, and pairs with none."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,13 @@ def find_event(connection: Connection, event_id: str) -> int:
     return event_pk
 
 
+def lock_event(connection: Connection, event_pk: int) -> None:
+    """Holds the event's row until the transaction ends."""
+    # The weaker lock, so that another event's transaction can still queue a job for this one.
+    row = select(events.c.id).where(events.c.id == event_pk)
+    connection.execute(row.with_for_update(key_share=True))
+
+
 def stored_result(
     connection: Connection, event_pk: int, revision: int | None = None
 ) -> StoredResult | None:
@@ -60,6 +76,30 @@ def stored_result(
         query = query.where(results.c.revision == revision)
     row = connection.execute(query.order_by(results.c.revision.desc()).limit(1)).first()
     return row and to_stored_result(row)
+
+
+def store_result(
+    connection: Connection, own: StoredResult, message: str, region: Ints | None
+) -> int:
+    """Makes it the event's latest, and returns its key. `region` is the edges of its 90% region."""
+    result = own.result
+    row = {
+        "event_pk": own.event_pk,
+        "revision": result.revision,
+        "status": result.status,
+        "announced": own.announced,
+        "basis": own.basis.model_dump(mode="json"),
+        "skymap_id": own.skymap_id,
+        "message": message,
+        "region": None if region is None else array_literal(region),
+    }
+    statement = insert(results).values(region=text(":region")).returning(results.c.id)
+    result_pk: int = connection.execute(statement, row).scalar_one()
+    connection.execute(
+        update(events).where(events.c.id == own.event_pk),
+        {"revision": result.revision, "event_time": result.event_time},
+    )
+    return result_pk
 
 
 def select_results() -> Select[Any]:

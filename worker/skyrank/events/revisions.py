@@ -1,28 +1,31 @@
 """Issues an event's next revision, if what is stored about it calls for one."""
 
-from collections import defaultdict
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
+from functools import cached_property
 
-from sqlalchemy import Connection, func, insert, select, text, update
+from sqlalchemy import Connection, func, select, text
 
 from skyrank.config import Settings
 from skyrank.db import slack
-from skyrank.db.events import Basis, StoredResult, stored_result
+from skyrank.db.events import Basis, StoredResult, store_result, stored_result
 from skyrank.db.history import region_of
-from skyrank.db.locks import Lock, hold
-from skyrank.db.tables.events import downloads, events, notices, observations, results
+from skyrank.db.replicas import configured_parts, read_replicas
+from skyrank.db.tables.events import downloads, notices
+from skyrank.errors import SkyrankError
 from skyrank.events.assembly.changes import Previous
-from skyrank.events.assembly.coincidences import coincidences, partners_of
 from skyrank.events.assembly.encoding import encode
-from skyrank.events.assembly.failures import warning_on_failure
+from skyrank.events.assembly.failures import parts_left_out
 from skyrank.events.assembly.history import History
 from skyrank.events.assembly.result import Ranked, bare_result, rank
 from skyrank.events.assembly.stopwatch import Stopwatch
+from skyrank.events.bookings import Diary
 from skyrank.events.maps import localization_of
-from skyrank.events.queues.jobs import Kind, add_job
+from skyrank.events.pairing import has_stale_pairs, pair
+from skyrank.events.progress import Progress
+from skyrank.events.queues.jobs import Kind
 from skyrank.events.queues.outbox import Lane, add_to_outbox
-from skyrank.healpix.binary import array_literal
+from skyrank.events.queues.revisions import queue_revision
 from skyrank.launch import Launch, at_once
 from skyrank.message import Result
 from skyrank.notices.choice import Choice, choose
@@ -42,20 +45,30 @@ def lock_event_of(connection: Connection, notice: Notice) -> int:
     return int(connection.execute(_UPSERT_EVENT, identity).scalar_one())
 
 
-def lock_event(connection: Connection, event_pk: int) -> None:
-    # The weaker lock, so that another event's transaction can still queue a job for this one.
-    row = select(events.c.id).where(events.c.id == event_pk)
-    connection.execute(row.with_for_update(key_share=True))
-
-
 def notices_of(connection: Connection, event_pk: int) -> dict[int, Notice]:
     query = select(*notices.c["id", "parsed"]).where(notices.c.event_pk == event_pk)
     return {row.id: Notice.model_validate(row.parsed) for row in connection.execute(query)}
 
 
+class StillIncompleteError(Exception):
+    """No part that a result lacks can be had yet. The caller rolls back, and tries again later."""
+
+    def __init__(self, *, is_waiting_for_load: bool) -> None:
+        self.is_waiting_for_load = is_waiting_for_load
+
+
+def require_daemons_parts(connection: Connection, settings: Settings) -> None:
+    """Raises unless a revision made with these settings has all that a running daemon's would."""
+    alive = (replica for replica in read_replicas(connection) if replica.is_alive)
+    lacking = {part for replica in alive for part in replica.parts} - {*configured_parts(settings)}
+    if lacking:
+        names = ", ".join(sorted(lacking))
+        raise SkyrankError(f"The new revision would lack {names}. Use the daemon's configuration.")
+
+
 @dataclass
 class Reviser:
-    """Issues the revisions of an event that the transaction has locked."""
+    """Issues one revision of an event that the transaction has locked."""
 
     connection: Connection
     settings: Settings
@@ -68,41 +81,42 @@ class Reviser:
     launch: Launch = at_once
 
     def revise(self, *, check_partners: bool = False) -> Result | None:
+        """The new revision, or None if the latest is still true."""
         if (choice := self._choose()) is None:
             return None
-        latest = stored_result(self.connection, self.event_pk)
-        basis = self._basis(choice)
-        if latest and latest.basis == basis and not (check_partners and self._is_stale(latest)):
-            return None
-        return self._issue(choice, basis, latest)
+        latest, basis = self._latest, self._basis(choice)
+        is_due = (
+            latest is None
+            or latest.basis != basis
+            or self._diary.is_stale
+            or (check_partners and has_stale_pairs(self.connection, self.settings, latest))
+        )
+        return self._issue(self._rank(choice, basis), basis) if is_due else None
 
     def complete(self) -> Result | None:
-        """Ranks again if the latest result lacks a telescope or catalogue that is now loaded."""
-        latest, choice = stored_result(self.connection, self.event_pk), self._choose()
-        if not (latest and choice and latest.result.status == "ranked"):
+        """A revision with a part that the latest lacks, if any. May raise StillIncompleteError."""
+        latest, choice = self._latest, self._choose()
+        if not (latest and choice and (lacking := parts_left_out(latest.result))):
             return None
-        loaded, result = current_reference(self.connection), latest.result
-        telescopes = (
-            self.settings.telescopes.keys() & loaded.telescopes
-        ) - result.telescopes.keys()
-        catalogs = (self.settings.catalogs.keys() & loaded.catalogs) - result.catalogs.keys()
-        return self._issue(choice, self._basis(choice), latest) if telescopes or catalogs else None
+        if current_reference(self.connection).lacking(self.settings) == lacking:
+            raise StillIncompleteError(is_waiting_for_load=True)
+        basis = self._basis(choice)
+        result = self._issue(self._rank(choice, basis), basis)
+        if not parts_left_out(result) < lacking:
+            raise StillIncompleteError(is_waiting_for_load=False)
+        return result
 
-    def _issue(self, choice: Choice, basis: Basis, latest: StoredResult | None) -> Result:
-        ranked = self._rank(choice, basis, latest)
-        # Once an event has been announced, its subscribers are owed every revision.
-        announced = self.announce or bool(latest and latest.announced)
-        own = StoredResult(0, self.event_pk, ranked.skymap_id, announced, basis, ranked.result)
-        with self.stopwatch.stage("coincidences"):
-            self._pair(own, latest)
-        ranked.result.timings_ms = self.stopwatch.milliseconds()
-        self._store(own, ranked)
-        if ranked.awaits_load:
-            is_test = ranked.result.is_test
-            queue_revision(
-                self.connection, self.event_pk, Kind.COMPLETE, is_test=is_test, announce=announced
-            )
-        return ranked.result
+    @cached_property
+    def _latest(self) -> StoredResult | None:
+        return stored_result(self.connection, self.event_pk)
+
+    @cached_property
+    def _diary(self) -> Diary:
+        return Diary.read(self.connection, self.event_pk, self.settings.schedules)
+
+    @cached_property
+    def _progress(self) -> Progress:
+        return Progress.read(self.connection, self.event_pk)
 
     def _choose(self) -> Choice | None:
         query = select(downloads.c.notice_id, func.max(downloads.c.id)).join(notices)
@@ -111,33 +125,51 @@ class Reviser:
         return choose(notices_of(self.connection, self.event_pk), latest_downloads)
 
     def _basis(self, choice: Choice) -> Basis:
-        """Everything that a revision depends on, bar other events."""
-        observed = defaultdict(list)
-        if not choice.notice.is_retraction:
-            query = select(*observations.c["telescope", "field_id"]).order_by("field_id")
-            query = query.where(observations.c.event_pk == self.event_pk)
-            for telescope, field_id in self.connection.execute(query):
-                observed[telescope].append(field_id)
-        return Basis(
+        basis = Basis(
             notice=choice.notice_id,
             download=choice.download_id,
             classification=choice.notice.classification,
-            observed=observed,
         )
+        if not choice.notice.is_retraction:
+            basis.observed, basis.visits = self._progress.finished_ids, self._progress.visits
+            basis.at = self.at or self._earlier_at(choice.notice)
+        return basis
 
-    def _rank(self, choice: Choice, basis: Basis, latest: StoredResult | None) -> Ranked:
+    def _earlier_at(self, notice: Notice) -> datetime | None:
+        """An earlier revision's `--at`, which holds until a notice dated after it counts."""
+        if not (self._latest and (at := self._latest.basis.at)):
+            return None
+        is_news = notice.time != self._latest.result.notice.time
+        return None if is_news and notice.time and notice.time > at else at
+
+    def _announces(self, basis: Basis) -> bool:
+        # Once an event has been announced, its subscribers are owed every revision.
+        was_announced = bool(self._latest and self._latest.announced)
+        return was_announced or (self.announce and not basis.is_private)
+
+    def _now(self, basis: Basis) -> datetime | None:
+        """The present, if this revision's schedules must not start in the past."""
+        now = datetime.now(UTC)
+        is_under_way = (basis.observed or basis.visits) and now < (self._diary.live_until or now)
+        return now if self.at is None and (self._announces(basis) or is_under_way) else None
+
+    def _rank(self, choice: Choice, basis: Basis) -> Ranked:
+        connection, latest, diary = self.connection, self._latest, self._diary
         revision = latest.result.revision + 1 if latest else 1
         if choice.notice.is_retraction:
             return Ranked(bare_result(choice.notice, revision))
         with self.stopwatch.stage("skymap"):
             whole = self.parsed_notices.get(choice.notice_id)
-            localization = localization_of(self.connection, basis, self.settings, whole)
+            localization = localization_of(connection, basis, self.settings, whole)
         previous = None
         if latest and latest.result.skymap:
-            previous = Previous(latest.result, region_of(self.connection, latest))
-        history = History(revision, previous, basis.observed, self.at)
+            previous = Previous(latest.result, region_of(connection, latest))
+        history = History(
+            revision, previous, at=basis.at, now=self._now(basis), closed_until=diary.closed_until
+        )
+        history = self._progress.added_to(history, diary)
         return rank(
-            self.connection,
+            connection,
             self.settings,
             choice.notice,
             localization,
@@ -146,47 +178,26 @@ class Reviser:
             self.launch,
         )
 
-    def _is_stale(self, latest: StoredResult) -> bool:
-        partners = partners_of(self.connection, latest.result, self.settings)
-        now = coincidences(self.connection, latest, partners, self.settings)
-        return now != latest.result.coincidences
-
-    def _pair(self, own: StoredResult, latest: StoredResult | None) -> None:
-        """Lists this event's partners, and has those that it gains, keeps or loses look again."""
-        connection, result = self.connection, own.result
-        with warning_on_failure(connection, result.warnings, "The search for coincidences"):
-            partners = partners_of(connection, result, self.settings)
-            result.coincidences = coincidences(connection, own, partners, self.settings)
-            # Held to the commit, so that of two events ranked at once the second sees the first.
-            # Every result waits for it, which is why the slow overlaps were summed before.
-            hold(connection, Lock.PAIRING, str(result.is_test))
-            if (now := partners_of(connection, result, self.settings)) != partners:
-                result.coincidences = coincidences(connection, own, now, self.settings)
-        before = latest.result.coincidences if latest else []
-        if not (concerned := {other.event_id for other in before + result.coincidences}):
-            return
-        query = select(events.c.id).where(events.c.is_test == result.is_test)
-        for other in connection.scalars(query.where(events.c.event_id.in_(concerned))).all():
-            queue_revision(connection, other, is_test=result.is_test, announce=own.announced)
+    def _issue(self, ranked: Ranked, basis: Basis) -> Result:
+        connection, result, announced = self.connection, ranked.result, self._announces(basis)
+        own = StoredResult(0, self.event_pk, ranked.skymap_id, announced, basis, result)
+        with self.stopwatch.stage("coincidences"):
+            pair(connection, self.settings, own, self._latest)
+        # After the pairing, whose lock lets the second of two events see the first one's bookings.
+        result.warnings += self._diary.book(
+            connection, result, self._now(basis), announced=announced
+        )
+        result.timings_ms = self.stopwatch.milliseconds()
+        self._store(own, ranked)
+        if parts_left_out(result):
+            queue_revision(
+                connection, self.event_pk, Kind.COMPLETE, is_test=result.is_test, announce=announced
+            )
+        return result
 
     def _store(self, own: StoredResult, ranked: Ranked) -> None:
         connection, result = self.connection, own.result
-        row = {
-            "event_pk": self.event_pk,
-            "revision": result.revision,
-            "status": result.status,
-            "announced": own.announced,
-            "basis": own.basis.model_dump(mode="json"),
-            "skymap_id": ranked.skymap_id,
-            "message": encode(result),
-        }
-        region = None if ranked.region is None else array_literal(ranked.region)
-        statement = insert(results).values(region=text(":region")).returning(results.c.id)
-        result_pk = connection.execute(statement, {**row, "region": region}).scalar_one()
-        connection.execute(
-            update(events).where(events.c.id == self.event_pk),
-            {"revision": result.revision, "event_time": result.event_time},
-        )
+        result_pk = store_result(connection, own, encode(result), ranked.region)
         if not own.announced:
             return
         if self.settings.output.kafka:
@@ -195,21 +206,3 @@ class Reviser:
             add_to_outbox(connection, lane, result_id=result_pk, notice_id=cause)
         if self.settings.slack.enabled:
             slack.enqueue(connection, self.event_pk)
-
-
-def queue_revision(
-    connection: Connection,
-    event_pk: int,
-    kind: Kind = Kind.REVISE,
-    *,
-    is_test: bool,
-    announce: bool,
-) -> None:
-    add_job(
-        connection,
-        kind,
-        f"{kind} {event_pk}",
-        is_test=is_test,
-        announce=announce,
-        event_pk=event_pk,
-    )

@@ -15,7 +15,8 @@ from skyrank.db.tables.events import downloads, notices
 from skyrank.errors import BadInputError, SkyrankError, first_line
 from skyrank.events.arrivals.handling import reject
 from skyrank.events.queues.jobs import Job, Queue, claim, finish, postpone
-from skyrank.events.revisions import notices_of, queue_revision
+from skyrank.events.queues.revisions import queue_revision
+from skyrank.events.revisions import notices_of
 from skyrank.fetch import fetch_for_notice, permitted
 from skyrank.notices.choice import awaited_map
 from skyrank.notices.notice import Notice

@@ -86,12 +86,3 @@ results = Table(
     required("message", Text),  # exactly as published
     UniqueConstraint("event_pk", "revision"),
 )
-
-observations = Table(
-    "observations",
-    metadata,
-    link("event_pk", "events", primary_key=True),
-    Column("telescope", Text, primary_key=True),
-    Column("field_id", Text, primary_key=True),
-    stamp("recorded_at"),
-)

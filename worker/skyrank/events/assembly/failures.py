@@ -1,5 +1,6 @@
 """A failure in one part of a result costs a warning, not the alert."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,13 +9,23 @@ from sqlalchemy import Connection
 
 from skyrank.db.engine import is_outage
 from skyrank.errors import first_line
+from skyrank.message import Result
 from skyrank.text import printable
 
 log = structlog.get_logger()
 
+_LEFT_OUT = re.compile("(.+?) (?:failed and )?is left out: ")
+
+
+def parts_left_out(result: Result) -> set[str]:
+    """What a result lacks by its own warnings, such as "telescope ztf"."""
+    parts = (found[1] for found in map(_LEFT_OUT.match, result.warnings) if found)
+    return {(part[0].lower() + part[1:]).replace("catalogue ", "catalog ", 1) for part in parts}
+
 
 @contextmanager
 def warning_on_failure(connection: Connection, warnings: list[str], part: str) -> Iterator[None]:
+    """Rolls a failed part back, and leaves it out with a warning."""
     try:
         with connection.begin_nested():
             yield

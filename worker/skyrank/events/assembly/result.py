@@ -30,8 +30,6 @@ class Ranked(NamedTuple):
     skymap_id: int | None = None
     region: Ints | None = None
     """The edges of the 90% region."""
-    awaits_load: bool = False
-    """Whether a telescope or catalogue is left out because it is not loaded yet."""
 
 
 def bare_result(notice: Notice, revision: int = 1) -> Result:
@@ -86,7 +84,7 @@ def rank(
     _keep_awake(connection, galaxies)
     result.catalogs, warnings = galaxies.result()
     result.warnings += warnings
-    return Ranked(result, stored.id, region, bool(loaded.lacking(settings)))
+    return Ranked(result, stored.id, region)
 
 
 def _summary(localization: Localization, region: Ints, moc_ranges: int) -> SkyMapSummary:
