@@ -1,5 +1,6 @@
 """`rank`: notices and maps through the daemon's SQL, with nothing published or kept."""
 
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,12 +19,14 @@ from skyrank.cli.common import (
     read_settings,
     stored_data,
 )
-from skyrank.errors import ConfigError
+from skyrank.cli.load import ready_to_rank
+from skyrank.errors import SkyrankError
 
 if TYPE_CHECKING:
     from sqlalchemy import Connection
 
     from skyrank.config import Settings
+    from skyrank.db.events import StoredResult
     from skyrank.message import Result
 
 commands = typer.Typer()
@@ -56,7 +59,7 @@ def rank(
     if plot:
         format_of(plot)  # a wrong suffix fails now, not after the ranking
     failed: list[object] = []
-    with _ready_to_rank(settings) as connection:
+    with ready_to_rank(settings) as engine, engine.connect() as connection:
         for number, source in enumerate(sources, start=1):
             with one_of_many(source, failed):
                 try:
@@ -93,27 +96,35 @@ def rank_sources(settings: "Settings", sources: Sequence[str]) -> Iterator["Resu
     """For other commands. The first bad source raises."""
     from skyrank.events.trial import rank_content, read_source
 
-    with _ready_to_rank(settings) as connection:
+    with ready_to_rank(settings) as engine, engine.connect() as connection:
         for source in sources:
             yield rank_content(connection, settings, read_source(source, settings), source).result
 
 
 @contextmanager
-def _ready_to_rank(settings: "Settings") -> Iterator["Connection"]:
-    from skyrank.db.loading import load_reference, not_loaded
+def event_or_file(
+    settings: "Settings", event: str, revision: int | None, *, ranked: bool = True
+) -> Iterator[tuple["Connection", "StoredResult"]]:
+    """A stored event's revision, or that of a notice or map file. Nothing written is kept.
 
-    if not (settings.telescopes or settings.catalogs):
-        note("No telescope or catalogue is configured. `skyrank init` writes a configuration.")
-    with stored_data(settings) as engine:
-        if settings.database_url is None:
-            for report in load_reference(engine, settings, tolerant=True):
-                if report.error:
-                    raise ConfigError(report.error)
-                if report.warning or report.changed:
-                    note(report.warning or f"Loaded {report.kind} {report.name}.")
-        else:
-            with engine.connect() as connection:
-                if stale := ", ".join(not_loaded(connection, settings)):
-                    raise ConfigError(f"Not loaded as configured: {stale}. Run `skyrank load`.")
-        with engine.connect() as connection:
-            yield connection
+    With `ranked`, a retraction is an error.
+    """
+    from skyrank.config.base import is_url
+    from skyrank.db import history
+    from skyrank.events.trial import rank_content, read_source, store_trial
+
+    if not (is_url(event) or os.path.isfile(event)):  # noqa: PTH113  (an id may be no valid path)
+        with stored_data(settings) as engine, engine.connect() as connection:
+            # One snapshot, so that retention cannot drop the map between two queries.
+            connection.execution_options(isolation_level="REPEATABLE READ")
+            require = history.require_ranked if ranked else history.require_result
+            yield connection, require(connection, event, revision)
+        return
+    if revision not in (None, 1):
+        raise SkyrankError(f"{event} is a file, so it has no revision {revision}.")
+    content = read_source(event, settings)
+    with ready_to_rank(settings) as engine, engine.connect() as connection:
+        result, skymap = rank_content(connection, settings, content, event)
+        if ranked and skymap is None:
+            raise SkyrankError(f"{event} is a retraction, so it has no sky map.")
+        yield connection, store_trial(connection, result, skymap)

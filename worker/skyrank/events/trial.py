@@ -1,4 +1,4 @@
-"""Ranks a file or URL by the daemon's own code, leaving nothing behind."""
+"""Rankings that leave nothing behind: of a file, or of a stored map once more."""
 
 import re
 from dataclasses import replace
@@ -7,14 +7,21 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, insert
 
 from skyrank.config import Settings
 from skyrank.config.base import is_url
+from skyrank.db.events import Basis, StoredResult, Visit, store_result
+from skyrank.db.skymaps import store_skymap
+from skyrank.db.tables.events import events
 from skyrank.errors import SkyrankError
+from skyrank.events.assembly.encoding import encode
 from skyrank.events.assembly.history import History
 from skyrank.events.assembly.result import bare_result, rank
 from skyrank.events.assembly.stopwatch import Stopwatch
+from skyrank.events.bookings import Diary
+from skyrank.events.maps import skymap_of
+from skyrank.events.progress import Progress
 from skyrank.fetch import fetch_for_notice, fetch_for_user
 from skyrank.launch import Launch, at_once
 from skyrank.message import Result
@@ -75,6 +82,38 @@ def rank_content(
         result.timings_ms = stopwatch.milliseconds()
         transaction.rollback()
     return RankedSource(result, localization.skymap)
+
+
+def rank_again(
+    connection: Connection, settings: Settings, stored: StoredResult, at: datetime | None
+) -> Result:
+    """A revision's map and reports under other settings. The caller rolls its transaction back."""
+    result, basis = stored.result, stored.basis
+    notice = Notice(
+        **result.model_dump(include={"event_id", "source", "is_test", "event_time"}),
+        **result.notice.model_dump(include={"type", "time"}),
+    )
+    finished = {
+        name: [Visit(field_id, None, result.ranked_at) for field_id in ids]
+        for name, ids in basis.observed.items()
+    }
+    diary = Diary.read(connection, stored.event_pk, settings.schedules)
+    published = next(filter(None, (t.windows_from for t in result.telescopes.values())), None)
+    history = History(result.revision, at=at or published, closed_until=diary.closed_until)
+    history = Progress(finished, basis.visits).added_to(history, diary)
+    localization = Localization(skymap_of(connection, stored, settings), "stored")
+    return rank(connection, settings, notice, localization, Stopwatch(), history).result
+
+
+def store_trial(connection: Connection, result: Result, skymap: SkyMap | None) -> StoredResult:
+    """A file's result as if it were an event's, in a transaction that is to be rolled back."""
+    # An id of its own, so that it can neither meet nor hold up a real event.
+    event = {"event_id": f"trial {result.result_id}", "is_test": True, "source": result.source}
+    event_pk = connection.execute(insert(events).returning(events.c.id), event).scalar_one()
+    skymap_id = store_skymap(connection, skymap) if skymap else None
+    own = StoredResult(0, event_pk, skymap_id, False, Basis(notice=0), result)
+    region = skymap.credible_region(0.9) if skymap else None
+    return replace(own, pk=store_result(connection, own, encode(result), region))
 
 
 def _notice_for_file(name: str, table: BinTable) -> Notice:
