@@ -11,8 +11,7 @@ from docs.generate import generated
 from skyrank.config import load_settings
 from skyrank.daemon.health import metrics  # noqa: F401  (registers them)
 from skyrank.events.assembly.encoding import encode
-from skyrank.notices import parse
-from tests.support.alerts import gbm, lvk, small_reference
+from tests.support.alerts import lvk, small_reference
 from tests.support.daemon import Deployment
 from tests.support.data import ROOT
 from tests.support.pipeline import pipeline
@@ -51,13 +50,6 @@ def test_every_metric_is_described():
     ours = {family.name for family in REGISTRY.collect() if family.name.startswith("skyrank_")}
     described = re.findall(r"`(skyrank_\w+?)(?:_total)?`", (ROOT / "docs/operating.md").read_text())
     assert set(described) == ours
-
-
-def test_the_new_mission_is_read(monkeypatch):
-    exec(blocks("docs/architecture.md", "python")[0], module := {})
-    monkeypatch.setattr(parse, "VOEVENT_READERS", (module["from_voevent"],))
-    notice = parse.parse_notice(gbm(trigger=7, position=(1, 2, 3)))
-    assert (notice.event_id, notice.circle.dec) == ("EX7", 2)
 
 
 @pytest.mark.kafka

@@ -51,8 +51,9 @@ def test_windows_keep_a_chosen_start_until_a_later_notice(start, tmp_path):
     flow = start(telescopes={"scope": scope | {"site": {"latitude": 30, "longitude": -70}}})
     flow.feed(lvk("S1a"))
     at = T0 + timedelta(hours=5)
-    revisions = [record(flow, "1", at=at)[0], record(flow, "2")[0]]
-    revisions += flow.feed(lvk("S1a", "INITIAL", 3600), lvk("S1a", "UPDATE", 6 * 3600))
+    record(flow, "1", at=at)
+    record(flow, "2")
+    revisions = flow.feed(lvk("S1a", "INITIAL", 3600), lvk("S1a", "UPDATE", 6 * 3600))
     starts = [result.telescopes["scope"].windows_from for result in revisions]
     assert starts == [at, at, at, T0 + timedelta(hours=6)]
 

@@ -53,6 +53,8 @@ class Download(Section):
         "gcn.nasa.gov",
         "gracedb.ligo.org",
         "roc.icecube.wisc.edu",
+        "roc-2.icecube.wisc.edu",
+        "opendata.km3net.de",
     )
     """The only hosts that a notice can send skyrank to, always over HTTPS."""
     mirrors: dict[WebAddress, WebAddress] = {}

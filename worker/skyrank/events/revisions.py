@@ -23,7 +23,7 @@ from skyrank.events.bookings import Diary
 from skyrank.events.maps import localization_of
 from skyrank.events.pairing import has_stale_pairs, pair
 from skyrank.events.progress import Progress
-from skyrank.events.queues.jobs import Kind
+from skyrank.events.queues.jobs import Kind, TryLaterError
 from skyrank.events.queues.outbox import Lane, add_to_outbox
 from skyrank.events.queues.revisions import queue_revision
 from skyrank.launch import Launch, at_once
@@ -48,13 +48,6 @@ def lock_event_of(connection: Connection, notice: Notice) -> int:
 def notices_of(connection: Connection, event_pk: int) -> dict[int, Notice]:
     query = select(*notices.c["id", "parsed"]).where(notices.c.event_pk == event_pk)
     return {row.id: Notice.model_validate(row.parsed) for row in connection.execute(query)}
-
-
-class StillIncompleteError(Exception):
-    """No part that a result lacks can be had yet. The caller rolls back, and tries again later."""
-
-    def __init__(self, *, is_waiting_for_load: bool) -> None:
-        self.is_waiting_for_load = is_waiting_for_load
 
 
 def require_daemons_parts(connection: Connection, settings: Settings) -> None:
@@ -94,16 +87,16 @@ class Reviser:
         return self._issue(self._rank(choice, basis), basis) if is_due else None
 
     def complete(self) -> Result | None:
-        """A revision with a part that the latest lacks, if any. May raise StillIncompleteError."""
+        """A revision with a part that the latest lacks, if any. May raise TryLaterError."""
         latest, choice = self._latest, self._choose()
         if not (latest and choice and (lacking := parts_left_out(latest.result))):
             return None
         if current_reference(self.connection).lacking(self.settings) == lacking:
-            raise StillIncompleteError(is_waiting_for_load=True)
+            raise TryLaterError("A load is awaited.", within_seconds=1)
         basis = self._basis(choice)
         result = self._issue(self._rank(choice, basis), basis)
         if not parts_left_out(result) < lacking:
-            raise StillIncompleteError(is_waiting_for_load=False)
+            raise TryLaterError("No part that was left out works yet.")
         return result
 
     @cached_property

@@ -12,10 +12,11 @@ from skyrank.daemon.health import metrics
 from skyrank.daemon.warm_up import warm_up
 from skyrank.daemon.workers.crashes import CrashCounter
 from skyrank.db.engine import is_outage, is_passing
+from skyrank.db.events import lock_event
 from skyrank.errors import BadInputError, first_line
 from skyrank.events.arrivals.handling import Handled, handle_notice, reject
 from skyrank.events.queues.jobs import Job, Kind, Queue, TryLaterError, claim, finish, postpone
-from skyrank.events.revisions import Reviser, lock_event, notices_of
+from skyrank.events.revisions import Reviser, notices_of
 
 log = structlog.get_logger()
 

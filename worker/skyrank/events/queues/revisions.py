@@ -32,5 +32,12 @@ def queue_revision(
 def queue_revision_after_lull(connection: Connection, event_pk: int, *, is_test: bool) -> None:
     """As `queue_revision`, but a burst of these calls makes one revision."""
     if not connection.execute(_PUT_OFF, {"key": (key := f"reports {event_pk}")}).rowcount:
-        add_job(connection, Kind.REVISE, key, is_test=is_test, announce=True, event_pk=event_pk)
-        connection.execute(_PUT_OFF, {"key": key})
+        add_job(
+            connection,
+            Kind.REVISE,
+            key,
+            is_test=is_test,
+            announce=True,
+            event_pk=event_pk,
+            delay_seconds=_LULL_SECONDS,
+        )
