@@ -1,6 +1,6 @@
 """Galaxy catalogues, and how to read users' tables."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,7 @@ ColumnChoice = str | int | None
 """A column's name, its number from 1, or "none" to use no column."""
 AngleUnit = Literal["deg", "hour", "rad"]
 PresetName = Literal["glade+", "glade2.4", "ned-lvs", "2mrs"]
+Quantity = Literal["B", "K", "W1", "stellar-mass"]
 WeightScale = Literal["linear", "log10", "absolute-magnitude", "apparent-magnitude"]
 
 
@@ -32,6 +33,8 @@ class GalaxyColumns(PositionColumns):
     """The column of names. With "none", galaxies are named after their positions."""
     distance: ColumnChoice = None
     """The luminosity distance column, or "none"."""
+    distance_error: ColumnChoice = None
+    """The column of 1σ distance errors. It is read only if named; a preset knows its own."""
     redshift: ColumnChoice = None
     """The redshift column, used where there is no distance, or "none"."""
     cz: ColumnChoice = None
@@ -65,11 +68,15 @@ class Catalog(Section):
     """A column to weight galaxies by, or "none". Presets offer "stellar_mass" or "luminosity"."""
     weight_scale: WeightScale | None = None
     """How to read the weight column. Needed if it holds logarithms or magnitudes."""
+    mean_density: Quantity | Annotated[float, Field(gt=0, allow_inf_nan=False)] | None = None
+    """For host probabilities: what the weight measures, or its total per comoving Mpc³."""
     min_distance_mpc: float = Field(0.04, ge=0)
     """Drops Milky Way clusters; keeps the Magellanic Clouds and unknown distances."""
 
     @model_validator(mode="after")
-    def _has_a_source(self) -> Self:
+    def _is_consistent(self) -> Self:
         if not self.preset and not self.source:
             raise ValueError("give a source or a preset")
+        if self.mean_density == "stellar-mass" and (self.weight_scale or "").endswith("magnitude"):
+            raise ValueError('for magnitudes, mean_density must be "B", "K", "W1" or a number')
         return self

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from skyrank.config.reference import PresetName, WeightScale
+from skyrank.config.reference import PresetName, Quantity, WeightScale
 from skyrank.errors import BadInputError
 from skyrank.reference.tables import open_table
 from skyrank.reference.tables.layout import Layout
@@ -23,6 +23,14 @@ class NameColumn(NamedTuple):
     """Put before a value that starts with a digit, to make a name that can be looked up."""
 
 
+class Weight(NamedTuple):
+    column: str | int
+    scale: WeightScale
+    quantity: Quantity
+    sun: float | None = None
+    """The Sun's weight, if the column is in neither solar units nor Vega magnitudes."""
+
+
 @dataclass(frozen=True)
 class Preset:
     url: str
@@ -31,9 +39,14 @@ class Preset:
     columns: dict[str, str | int]
     names: tuple[NameColumn, ...]
     """The first that is not blank names the galaxy."""
-    weights: dict[str, tuple[str | int, WeightScale]]
+    weights: dict[str, Weight]
     kind: tuple[str | int, tuple[str, ...]] | None = None
     """The column that says what an object is, and its values for those that are not galaxies."""
+
+    def weight(self, choice: str | int) -> Weight | None:
+        """The weight that has this name, or this column."""
+        by_column = {str(weight.column).casefold(): weight for weight in self.weights.values()}
+        return self.weights.get(str(choice)) or by_column.get(str(choice).casefold())
 
 
 def _headerless(title: str, *widths: int) -> Callable[[Path], Table]:
@@ -77,7 +90,10 @@ PRESETS: dict[PresetName, Preset] = {
             NameColumn(5, "2MASX J"),
             NameColumn(1, "GLADE+ "),
         ),
-        weights={"stellar_mass": (36, "linear"), "luminosity": (14, "absolute-magnitude")},
+        weights={
+            "stellar_mass": Weight(36, "linear", "stellar-mass", sun=1e-10),
+            "luminosity": Weight(14, "absolute-magnitude", "B"),
+        },
         kind=(8, ("Q",)),
     ),
     "glade2.4": Preset(
@@ -92,7 +108,7 @@ PRESETS: dict[PresetName, Preset] = {
             NameColumn(4, "2MASX J"),
             NameColumn(5, "SDSS J"),
         ),
-        weights={"luminosity": (14, "absolute-magnitude")},
+        weights={"luminosity": Weight(14, "absolute-magnitude", "B")},
         kind=(6, ("Q", "C")),
     ),
     "ned-lvs": Preset(
@@ -101,7 +117,10 @@ PRESETS: dict[PresetName, Preset] = {
         open=open_table,
         columns={"ra": "ra", "dec": "dec", "distance": "DistMpc"},
         names=(NameColumn("objname"),),
-        weights={"stellar_mass": ("Mstar", "linear"), "luminosity": ("Lum_W1", "linear")},
+        weights={
+            "stellar_mass": Weight("Mstar", "linear", "stellar-mass"),
+            "luminosity": Weight("Lum_W1", "linear", "W1"),
+        },
         kind=("objtype", ("QSO", "*", "*Cl", "HII", "PofG", "GClstr", "GGroup")),
     ),
     "2mrs": Preset(
@@ -110,7 +129,7 @@ PRESETS: dict[PresetName, Preset] = {
         open=_open_2mrs,
         columns={"ra": "RAdeg", "dec": "DEdeg", "cz": "cz"},
         names=(NameColumn("ID", "2MASX J"),),
-        weights={"luminosity": ("Ktmag", "apparent-magnitude")},
+        weights={"luminosity": Weight("Ktmag", "apparent-magnitude", "K")},
     ),
 }
 

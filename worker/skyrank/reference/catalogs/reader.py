@@ -105,7 +105,7 @@ class CatalogReader:
     def _choose_weights(self) -> WeightReader | None:
         choice, scale = self._config.weight, self._config.weight_scale
         if self.preset and isinstance(choice, str) and choice in self.preset.weights:
-            choice, scale = self.preset.weights[choice]
+            choice, scale = self.preset.weights[choice][:2]
         elif self.preset and not self.table.has_header and not _is_none_or_number(choice):
             offered = " and ".join(f'"{name}"' for name in self.preset.weights)
             raise self.refusal(f'has no "{choice}", only {offered}', "weight")
