@@ -1,19 +1,30 @@
 # skyrank with a PostgreSQL and a Kafka of its own, on one machine. See docs/deploying.md.
 name: skyrank
 
+x-container: &container
+  image: skyrank
+  restart: unless-stopped
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-settings: &settings
+  SKYRANK_CONFIG: /etc/skyrank/compose.toml
+  SKYRANK_DATABASE_URL: postgresql://skyrank:${POSTGRES_PASSWORD:-local-only}@postgres/skyrank
+  # From .env. An empty value counts as unset.
+  SKYRANK_WEB__PUBLIC_URL: ${SKYRANK_WEB__PUBLIC_URL:-}
+
 services:
   worker:
+    <<: *container
     build: .
-    image: skyrank
     pull_policy: build # the name is not ours in any registry
-    restart: unless-stopped
     depends_on:
       postgres: { condition: service_healthy }
       topics: { condition: service_completed_successfully }
     environment:
-      SKYRANK_CONFIG: /etc/skyrank/compose.toml
-      SKYRANK_DATABASE_URL: postgresql://skyrank:${POSTGRES_PASSWORD:-local-only}@postgres/skyrank
-      # From .env. An empty value counts as unset.
+      <<: *settings
       SKYRANK_GCN__CLIENT_ID: ${SKYRANK_GCN__CLIENT_ID:-}
       SKYRANK_GCN__CLIENT_SECRET: ${SKYRANK_GCN__CLIENT_SECRET:-}
       SKYRANK_GCN__DOMAIN: ${SKYRANK_GCN__DOMAIN:-}
@@ -26,26 +37,45 @@ services:
     volumes:
       - ./config:/etc/skyrank:ro
       - worker:/var/lib/skyrank
-    read_only: true
-    tmpfs: [/tmp]
-    cap_drop: [ALL]
-    security_opt: ["no-new-privileges:true"]
     stop_grace_period: 30s # a stop takes 20 s if the database and the brokers all hang
     healthcheck:
       test:
         - CMD
         - python
         - -c
-        - |
-          import http.client
-          worker = http.client.HTTPConnection("127.0.0.1", 8080)
-          worker.request("GET", "/readyz")
-          answer = worker.getresponse()
+        - &probe |
+          import http.client, sys
+          server = http.client.HTTPConnection("127.0.0.1", 8080)
+          server.request("GET", sys.argv[1])
+          answer = server.getresponse()
           print(answer.read().decode())
           raise SystemExit(answer.status != 200)
+        - /readyz
       interval: 10s
       timeout: 5s
       start_period: 10m # for the first load
+
+  web:
+    <<: *container
+    pull_policy: never # the worker builds it
+    command: [serve]
+    depends_on:
+      worker: { condition: service_started }
+    environment:
+      <<: *settings
+      SKYRANK_WEB__HOST: 0.0.0.0
+      # Open to this machine, unless .env has a token. Give it one before you publish the port.
+      SKYRANK_WEB__PUBLIC: "true"
+      SKYRANK_WEB__TOKEN: ${SKYRANK_WEB__TOKEN:-}
+    ports: ["127.0.0.1:${WEB_HOST_PORT:-8081}:8080"]
+    volumes:
+      - ./config:/etc/skyrank:ro
+      - worker:/var/lib/skyrank
+    healthcheck:
+      test: [CMD, python, -c, *probe, /healthz]
+      interval: 10s
+      timeout: 5s
+      start_period: 1m
 
   postgres:
     image: postgres:18

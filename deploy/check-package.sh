@@ -1,10 +1,22 @@
 #!/usr/bin/env bash
-# Installs the last commit with pip, as a wheel and from a git URL, and runs the demo in each.
+# Installs the last commit with pip, as a wheel and from a git URL, and runs the demo and the page.
 set -euo pipefail
 repository=$(git -C "$(dirname "$0")" rev-parse --show-toplevel)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 cd "$scratch"
+
+check_page() (
+    export SKYRANK_DATA_DIR=data
+    environment/bin/skyrank load
+    SKYRANK_WEB__PORT=0 environment/bin/skyrank serve 2>serve.log &
+    trap 'kill $!; wait' EXIT
+    until address=$(grep -om1 'http://127.0.0.1:[0-9]*' serve.log); do
+        kill -0 $!
+        sleep 1
+    done
+    curl --fail --fail-early --silent --show-error "$address/" "$address/static/page.css" >/dev/null
+)
 
 install_and_run() {
     "${PYTHON:-python3}" -m venv --clear environment
@@ -13,6 +25,7 @@ install_and_run() {
     environment/bin/skyrank demo
     environment/bin/skyrank init configuration/skyrank.toml
     rm -r configuration
+    check_page
     echo "Passed: $1"
 }
 

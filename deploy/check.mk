@@ -10,11 +10,12 @@ $(CHECKERS)/.installed: pyproject.toml uv.lock | $(BIN)/uv
 	UV_PROJECT_ENVIRONMENT=$(CHECKERS) $(BIN)/uv sync --quiet --frozen --only-group deploy
 	@touch $@
 
-$(PROGRAMS)/.installed: pyproject.toml uv.lock | $(BIN)/uv
+$(PROGRAMS)/.installed: pyproject.toml uv.lock deploy/check.mk | $(BIN)/uv
 	rm -rf $(PROGRAMS)
 ifneq ($(shell command -v micromamba),)
 	micromamba create --quiet --yes --prefix $(abspath $(PROGRAMS)) \
-		--override-channels --channel conda-forge 'docker-compose>=2' kubernetes-client shellcheck
+		--override-channels --channel conda-forge \
+		'docker-compose>=2' etcd kubernetes-client kubernetes-server shellcheck
 else
 	UV_PROJECT_ENVIRONMENT=$(PROGRAMS) $(BIN)/uv sync --quiet --frozen --only-group deploy-programs
 endif
@@ -38,7 +39,7 @@ check-deploy: .venv/.dev $(CHECKERS)/.installed $(PROGRAMS)/.installed $(PROMTOO
 	promtool test rules deploy/monitoring/rules.test.yml
 	check-jsonschema --builtin-schema github-workflows .github/workflows/*.yml
 	shellcheck .ci/run deploy/*.sh
-	$(PYTEST) --quiet tests/deploy/check_rendered.py
+	$(PYTEST) --quiet tests/deploy/check_rendered.py tests/deploy/check_applied.py
 
 check-package: ## Install the last commit as a wheel and from a git URL, and run the demo in each
 	PYTHON=$(PYTHON) deploy/check-package.sh

@@ -19,6 +19,7 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
+      - uses: mamba-org/setup-micromamba@v2 # for the Kubernetes API server
       - run: .ci/run
 
   compose:
@@ -35,6 +36,7 @@ jobs:
         run: |
           docker compose exec -T worker sh -c 'skyrank sample | skyrank replay /dev/stdin'
           docker compose exec -T worker skyrank watch --test --from-beginning --count 1
+          curl --fail --silent --output /dev/null http://127.0.0.1:8081/api/events
       - run: make test-kafka
         env:
           SKYRANK_TEST_KAFKA: 127.0.0.1:9092

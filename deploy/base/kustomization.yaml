@@ -8,13 +8,21 @@ labels:
 resources:
   - deployment.yaml
   - disruption-budget.yaml
-  - load-job.yaml
+  - load.yaml
   - network-policy.yaml
   - service.yaml
+  - web.yaml
 patches:
   - path: pod.yaml
     target:
       kind: Deployment|Job
+  - path: web-secrets.yaml
+replacements:
+  - source: { kind: Job, fieldPath: spec }
+    targets:
+      - select: { kind: CronJob }
+        fieldPaths: [spec.jobTemplate.spec]
+        options: { create: true }
 # The name gets a hash of the content, so a changed configuration rolls the pods.
 configMapGenerator:
   - name: skyrank

@@ -14,6 +14,8 @@ spec:
               kubernetes.io/metadata.name: monitoring
       ports:
         - { port: http }
+    - ports:
+        - { port: web } # the page, which asks for its own token
   # By port, because a policy cannot name hosts, and GCN's and Slack's addresses change.
   egress:
     - ports:

@@ -1,8 +1,8 @@
-# What the workers and the load Job have in common: a patch that is laid over both.
+# What the workers, the page and the load have in common: a patch that is laid over each.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
-  name: either
+  name: each
 spec:
   template:
     spec:

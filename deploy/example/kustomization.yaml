@@ -9,6 +9,8 @@ images:
   - name: registry.example.org/skyrank
     newName: registry.example.org/observatory/skyrank
     newTag: 0.1.0
+replicas:
+  - { name: skyrank-web, count: 1 }
 configMapGenerator:
   - name: skyrank
     behavior: replace

@@ -25,8 +25,8 @@ def compose_services(tmp_path, lines=""):
     return yaml.safe_load(rendered)["services"]
 
 
-def worker_settings(services):
-    worker = services["worker"]
+def worker_settings(services, name="worker"):
+    worker = services[name]
     (mount,) = (volume for volume in worker["volumes"] if volume["type"] == "bind")
     config = worker["environment"]["SKYRANK_CONFIG"].replace(mount["target"], mount["source"])
     return load_settings(None, os.environ | worker["environment"] | {"SKYRANK_CONFIG": config})
@@ -61,10 +61,24 @@ def test_credentials_switch_only_the_input_to_gcn(tmp_path, domain):
     assert settings.output.kafka["bootstrap.servers"] == "kafka:19092"
 
 
+def test_composes_page_listens_where_it_is_published_and_has_only_its_own_secret(tmp_path):
+    services = compose_services(
+        tmp_path, "SKYRANK_WEB__TOKEN=made-up\nSKYRANK_GCN__CLIENT_SECRET=x\n"
+    )
+    settings, (port,) = worker_settings(services, "web"), services["web"]["ports"]
+    assert (settings.web.host, settings.web.port) == ("0.0.0.0", port["target"])
+    assert settings.database_url == worker_settings(services).database_url
+    assert set(settings.secrets()) == {"made-up", "local-only"}
+
+
 @pytest.fixture(scope="module")
 def manifests():
     rendered = yaml.safe_load_all(run("kubectl", "kustomize", DEPLOY / "example"))
-    return {manifest["kind"]: manifest for manifest in rendered}
+    found = {}
+    for manifest in rendered:
+        is_web = manifest["metadata"]["name"] == "skyrank-web"
+        found["web " * is_web + manifest["kind"]] = manifest
+    return found | {"Job": found["CronJob"]["spec"]["jobTemplate"]}
 
 
 def pod_settings(manifests, kind, root):
@@ -78,7 +92,9 @@ def pod_settings(manifests, kind, root):
         if "configMap" in volume:
             write_folder(folder, config_maps[volume["configMap"]["name"]])
         elif "projected" in volume:
-            write_folder(folder, SECRET)
+            items = [each["secret"].get("items") for each in volume["projected"]["sources"]]
+            chosen = all(items) and {item["path"]: SECRET[item["key"]] for (item,) in items}
+            write_folder(folder, chosen or SECRET)
     variables = {variable["name"]: variable["value"] for variable in container["env"]}
     paths = {name: f"{root}{value}" for name, value in variables.items() if value.startswith("/")}
     return load_settings(None, variables | paths)
@@ -98,6 +114,17 @@ def test_pod_finds_its_configuration_and_is_restricted(manifests, kind, tmp_path
         "capabilities": {"drop": ["ALL"]},
         "readOnlyRootFilesystem": True,
     }
+
+
+def test_the_page_has_only_its_own_secret_and_is_behind_its_service(manifests, tmp_path):
+    settings = pod_settings(manifests, "web Deployment", tmp_path)
+    assert settings.database_url
+    assert list(settings.secrets()) == [SECRET["web__token"]]
+    deployment, service = (manifests[f"web {kind}"]["spec"] for kind in ("Deployment", "Service"))
+    assert (deployment["replicas"], settings.web.host) == (1, "0.0.0.0")
+    assert service["selector"] == deployment["template"]["metadata"]["labels"]
+    port = {"name": service["ports"][0]["targetPort"], "containerPort": settings.web.port}
+    assert deployment["template"]["spec"]["containers"][0]["ports"] == [port]
 
 
 def test_probes_and_policy_use_the_configured_ports(manifests, tmp_path):

@@ -14,6 +14,7 @@ SECRET = {
     "gcn__client_secret": "made-up-secret",
     "output__kafka__sasl_password": "made-up-password",
     "slack__token": "xoxb-made-up",
+    "web__token": "made-up-token-for-the-page",
 }
 """What the example overlay expects in its Secret."""
 
