@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from skyrank.events.retention import prune
 from tests.support.alerts import lvk, small_reference
 from tests.support.waiting import wait_for
 
@@ -73,3 +74,13 @@ def test_only_recent_events_that_still_lack_a_part_are_completed(flow):
         ("S1lacking", 3, ["gal"]),
     ]
     assert flow.query("SELECT FROM jobs") == []
+
+
+def test_a_catalogue_that_never_loads_keeps_no_event_from_being_pruned(flow):
+    flow.query("UPDATE catalogs SET current = false")
+    flow.feed(lvk("MS1old"), lvk("MS1new"))
+    assert flow.query("SELECT count(*) FROM jobs WHERE kind = 'complete'") == [(2,)]
+    flow.query("UPDATE events SET updated_at = now() - interval '4 days' WHERE event_id = 'MS1old'")
+    prune(flow.engine, flow.settings.retention)
+    assert flow.query("SELECT event_id FROM events") == [("MS1new",)]
+    assert flow.query("SELECT count(*) FROM jobs") == [(1,)]

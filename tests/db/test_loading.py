@@ -120,7 +120,10 @@ def test_only_what_changed_is_loaded_again(site):
 def test_keys_that_leave_no_mark_on_the_rows_load_nothing(site):
     site.load()
     schedule = {"site": {"latitude": 1, "longitude": 2}, "schedule": {"exposure_seconds": 30}}
-    keys = {"telescopes": {"t": TELESCOPE["t"] | schedule | {"catalog": "c"}}}
+    keys = {
+        "telescopes": {"t": TELESCOPE["t"] | schedule | {"catalog": "c"}},
+        "catalogs": {"c": CATALOG["c"] | {"mean_density": "stellar-mass"}},
+    }
     assert site.stale(**keys) == site.changed(**keys) == []
 
 
@@ -274,10 +277,10 @@ def test_presets_through_a_mirror_that_breaks_off(site, web):
     web.routes = {f"/{name}": Served(content, cuts=[50]) for name, content in files.items()}
     keys = {
         "telescopes": {},
-        "catalogs": {name: {"preset": name} for name in PRESETS},
-        "download": {"mirrors": {p.url: f"{web.url}/{name}" for name, p in PRESETS.items()}},
+        "catalogs": {name: {"preset": name} for name in files},
+        "download": {"mirrors": {PRESETS[name].url: f"{web.url}/{name}" for name in files}},
     }
-    assert site.changed(**keys) == list(PRESETS)
+    assert site.changed(**keys) == list(files)
     assert site.query("SELECT galaxy_count, citation > '' FROM catalogs") == [(2, True)] * 4
     keys["catalogs"]["glade+"]["weight"] = "stellar_mass"
     assert site.changed(**keys) == ["glade+"]
