@@ -18,8 +18,8 @@ from mocpy import MOC
 from skyrank.healpix.index import NPIX, PIXEL_AREA, index_at
 from skyrank.healpix.ranges import contains
 from skyrank.outputs.plot import draw, planned_footprints
-from skyrank.outputs.plot.figure import build_figure
 from skyrank.outputs.plot.panel import Panel
+from skyrank.outputs.plot.sky import build_sky
 from skyrank.outputs.plot.views import close_up, outline, whole_sky
 from skyrank.skymaps.fits import read_skymap
 from skyrank.skymaps.skymap import SkyMap
@@ -42,8 +42,8 @@ def ranked(cluster, tmp_path_factory):
             return result, read_skymap(blob()), planned_footprints(connection, result)
 
 
-def texts(figure):
-    return {text.get_text() for text in figure.findobj(Text)}
+def texts(*arguments):
+    return {text.get_text() for text in build_sky(*arguments)[0].findobj(Text)}
 
 
 def panel_of(view):
@@ -87,7 +87,7 @@ print(*sys.modules)
 def test_the_picture_names_what_it_shows(ranked):
     result, skymap, _ = ranked
     covered = result.telescopes["scope"].plan[-1].cumulative_probability
-    assert texts(build_figure(*ranked)) >= {
+    assert texts(*ranked) >= {
         "S300101a",
         f"90% region: {skymap.credible_area_deg2(0.9):.0f} deg²",
         f"scope: 20 fields, {covered:.0%}",
@@ -100,7 +100,7 @@ def test_the_picture_names_what_it_shows(ranked):
 def test_labels_are_placed_with_the_sun_on_the_far_side(ranked):
     result = ranked[0].model_copy(update={"event_time": datetime(2030, 2, 20, tzinfo=UTC)})
     best = result.catalogs["gal"].galaxies[0]
-    assert texts(build_figure(result, *ranked[1:])) >= {"1", f"#1 {best.name}"}
+    assert texts(result, *ranked[1:]) >= {"1", f"#1 {best.name}"}
 
 
 def test_the_same_arguments_give_the_same_png_after_pickling(ranked):
@@ -155,7 +155,7 @@ def test_a_large_region_gets_the_whole_sky_and_is_not_cut_in_two():
 
 def test_a_small_region_in_two_parts_shows_the_main_one_and_says_so(ranked):
     skymap = mixture((0.7, read_skymap(blob(150, 25, 3))), (0.3, read_skymap(blob(330, -25, 3))))
-    remarks = [text for text in texts(build_figure(ranked[0], skymap, {})) if "Main part" in text]
+    remarks = [text for text in texts(ranked[0], skymap, {}) if "Main part" in text]
     assert remarks in ([f"Main part only: {n}% of the probability"] for n in (69, 70))
 
 

@@ -11,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from skyrank.cli.common import AtOption, ConfigOption, note, parse_time, read_settings, stored_data
+from skyrank.cli.common import AtOption, ConfigOption, note, parse_time, read_settings
+from skyrank.cli.rank import event_or_file
 from skyrank.cli.show import RevisionOption
 from skyrank.errors import SkyrankError
 from skyrank.outputs.export import EXPORTS, PRODUCTS, find_export
@@ -31,7 +32,7 @@ _OPTIONS = {
 
 @commands.command()
 def export(
-    event: Annotated[str, typer.Argument(help="The event's id.")],
+    event: Annotated[str, typer.Argument(help="An event's id, or a notice or map file.")],
     product: Annotated[Product, typer.Argument(help="What to write.")],
     output: Annotated[
         Path | None,
@@ -52,7 +53,6 @@ def export(
     config: ConfigOption = None,
 ) -> None:
     """Write an event's tables, schedule, DS9 footprints, 90% region or sky map."""
-    from skyrank.db.history import require_ranked
     from skyrank.outputs.export.lists import Lists
 
     given = {"--telescope": telescope, "--catalog": catalog, "--all": everything, "--at": at}
@@ -65,10 +65,7 @@ def export(
         raise SkyrankError("FITS is binary: name a file with --output.")
 
     settings, start = read_settings(config), parse_time(at)
-    with stored_data(settings) as engine, engine.connect() as connection:
-        # One snapshot, so that retention cannot drop the map between two queries.
-        connection.execution_options(isolation_level="REPEATABLE READ")
-        stored = require_ranked(connection, event, revision)
+    with event_or_file(settings, event, revision) as (connection, stored):
         lists = Lists(connection, settings, stored, telescope, catalog, everything, start)
         pieces = chosen.pieces(lists, product)
         if output:

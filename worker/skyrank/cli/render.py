@@ -9,8 +9,14 @@ from rich.text import Text
 
 from skyrank.message import Result
 from skyrank.message.catalogs import CatalogResult
-from skyrank.message.telescopes import TelescopeResult, Window
+from skyrank.message.telescopes import Exposure, Pointing, RankedField, Target, TelescopeResult
+from skyrank.outputs import facts, words
 from skyrank.text import printable
+
+_SAID_BELOW = ("Area", "Distance")  # with more figures than a card has room for
+
+Cells = dict[str, object]
+"""A row of a table, by heading."""
 
 
 def say(line: str = "", style: str = "") -> None:
@@ -49,6 +55,10 @@ def print_result(result: Result, top: int = 10) -> None:
         say(f"  {line}")
     for name, telescope in result.telescopes.items():
         _print_telescope(name, telescope, top)
+    for name, network in result.networks.items():
+        members, covered = ", ".join(network.telescopes), percent(network.covered_probability)
+        say()
+        say(f"Network {name} ({members}): together they cover {covered}", "bold")
     for name, catalog in result.catalogs.items():
         _print_catalog(name, catalog, top)
     if result.warnings:
@@ -61,9 +71,14 @@ def print_result(result: Result, top: int = 10) -> None:
 def _facts(result: Result) -> Iterable[str]:
     if result.event_time:
         yield f"Event at {result.event_time:%Y-%m-%d %H:%M:%S} UTC"
-    if classes := result.notice.classification:
-        likely = sorted((item for item in classes.items() if item[1] >= 0.005), key=lambda i: -i[1])
-        yield "Class: " + ", ".join(f"{name} {probability:.0%}" for name, probability in likely)
+    if result.skymap and result.source != "file":
+        is_significant = facts.is_significant(result)
+        is_stated = result.notice.significant is not None or not is_significant
+        significance = ", significant" if is_significant else ", low significance"
+        yield f"Kind: {words.identity(result)}{significance * is_stated}"
+    for label, text in words.described(result):
+        if label not in _SAID_BELOW:
+            yield f"{label}: {text}"
     if skymap := result.skymap:
         areas = (
             f"{figure(skymap.area_90_deg2)} deg² (90%), {figure(skymap.area_50_deg2)} deg² (50%)"
@@ -86,46 +101,109 @@ def _facts(result: Result) -> Iterable[str]:
 
 def _print_telescope(name: str, telescope: TelescopeResult, top: int) -> None:
     say()
-    title = f"Telescope {name}"
-    if telescope.plan:
-        total = percent(telescope.plan[-1].cumulative_probability)
-        title += f": a plan of {len(telescope.plan)} pointings covers {total}"
+    title, plan = f"Telescope {name}", telescope.plan
+    if plan:
+        title += f": a plan of {_counted(len(plan), 'pointing')} covers {_coverage(plan[-1])}"
     if telescope.reachable_probability is not None:
         title += f"; {percent(telescope.reachable_probability)} is in reach within 24 hours"
     say(title, "bold")
-    if not telescope.fields:
+    steps = {pointing.id: step for step, pointing in enumerate(plan, start=1)}
+    is_for_hosts = any(pointing.galaxies is not None for pointing in plan)
+    if not (telescope.fields or plan):
         say("  No field holds any probability.")
-        return
-    steps = {pointing.id: step for step, pointing in enumerate(telescope.plan, start=1)}
-    headings = ["Rank", "Field", "RA", "Dec", "Probability", "Plan step", "Next window (UTC)"]
-    columns = len(headings) - (telescope.windows_from is None)
-    rows = (
-        [
-            *(field.rank, field.id, f"{field.ra:.3f}", f"{field.dec:+.3f}"),
-            *(percent(field.probability), steps.get(field.id), _window(field.window)),
-        ][:columns]
-        for field in telescope.fields[:top]
-    )
-    print_table(headings[:columns], rows)
-    if steps:
+    elif not (is_for_hosts and all(field.id in steps for field in telescope.fields)):
+        _print_rows(
+            {"Rank": field.rank, **_position(field), "Probability": percent(field.probability)}
+            | {"Plan step": steps.get(field.id), **_window(field, telescope)}
+            for field in telescope.fields[:top]
+        )
+    if is_for_hosts:
+        _print_rows(
+            {"Step": steps[each.id], **_position(each), **_gain(each), **_window(each, telescope)}
+            for each in plan[:top]
+        )
+    elif plan:
         say(f"  Plan: {', '.join(list(steps)[:top])}{', ...' * (len(steps) > top)}")
+    if telescope.observed:
+        covered = percent(telescope.observed_probability or 0)
+        say(f"  Observed: {_counted(len(telescope.observed), 'field')}, {covered}")
+    if telescope.schedule is not None:
+        _print_schedule(name, telescope.schedule, top)
 
 
-def _window(window: Window | None) -> str | None:
-    return f"{window.start:%m-%d %H:%M} to {window.end:%H:%M}" if window else None
+def _print_schedule(name: str, schedule: Sequence[Exposure], top: int) -> None:
+    say()
+    if not schedule:
+        say(f"Schedule for {name}: no exposures", "bold")
+        return
+    count, fields = _counted(len(schedule), "exposure"), len({each.id for each in schedule})
+    title = f"{count} of {_counted(fields, 'field')}, covering {_coverage(schedule[-1])}"
+    say(f"Schedule for {name}: {title}", "bold")
+    say(f"  From {schedule[0].start:%Y-%m-%d %H:%M:%S} to {schedule[-1].end:%m-%d %H:%M:%S} UTC")
+    _print_rows(
+        {"Start": f"{each.start:%H:%M:%S}", **_position(each), "Filter": each.filter}
+        | {"Airmass": f"{each.airmass:.2f}", **_gain(each)}
+        for each in schedule[:top]
+    )
 
 
 def _print_catalog(name: str, catalog: CatalogResult, top: int) -> None:
     say()
     say(f"Catalogue {name}: {catalog.count:,} galaxies in the credible {catalog.selection}", "bold")
-    if catalog.galaxies:
-        rows = (
-            [
-                *(galaxy.rank, galaxy.name, f"{galaxy.ra:.4f}", f"{galaxy.dec:+.4f}"),
-                galaxy.distance_mpc and figure(galaxy.distance_mpc),
-                None if galaxy.score is None else f"{galaxy.score:.3g}",
-                f"{galaxy.credible_level:.0%}",
-            ]
-            for galaxy in catalog.galaxies[:top]
+    best = catalog.galaxies[:top]
+    if (total := catalog.host_probability) is not None:
+        shown = percent(sum(galaxy.host_probability or 0 for galaxy in best))
+        say(
+            f"  The host: {shown} in the galaxies below, {percent(total)} in this catalogue, "
+            f"{percent(1 - total)} not catalogued"
         )
-        print_table(["Rank", "Galaxy", "RA", "Dec", "Mpc", "Score", "Contour"], rows)
+    _print_rows(
+        {
+            "Rank": galaxy.rank,
+            "Galaxy": galaxy.name,
+            "RA": f"{galaxy.ra:.4f}",
+            "Dec": f"{galaxy.dec:+.4f}",
+            "Mpc": galaxy.distance_mpc and figure(galaxy.distance_mpc),
+            "Score": None if galaxy.score is None else f"{galaxy.score:.3g}",
+            "Contour": f"{galaxy.credible_level:.0%}",
+            "Host": None if galaxy.host_probability is None else percent(galaxy.host_probability),
+        }
+        for galaxy in best
+    )
+
+
+def _print_rows(rows: Iterable[Cells]) -> None:
+    """A table from cells by heading, without the columns that are empty throughout."""
+    listed = list(rows)
+    if listed:
+        headings = [key for key in listed[0] if any(row[key] is not None for row in listed)]
+        print_table(headings, ([row[key] for key in headings] for row in listed))
+
+
+def _position(entry: RankedField | Target) -> Cells:
+    latitude = None if entry.galactic_latitude is None else f"{entry.galactic_latitude:+.0f}°"
+    return {"Field": entry.id, "RA": f"{entry.ra:.3f}", "Dec": f"{entry.dec:+.3f}", "b": latitude}
+
+
+def _gain(target: Target) -> Cells:
+    host, names = target.cumulative_host_probability, target.galaxies or []
+    return {
+        "Covered": percent(target.cumulative_probability),
+        "Host": None if host is None else percent(host),
+        "Galaxies": ", ".join(names[:2]) + f" +{len(names) - 2}" * (len(names) > 2) or None,
+    }
+
+
+def _window(entry: RankedField | Pointing, telescope: TelescopeResult) -> Cells:
+    if window := entry.window:
+        return {"Window (UTC)": f"{window.start:%m-%d %H:%M} to {window.end:%H:%M}"}
+    return {"Window (UTC)": "not observable" if telescope.windows_from else None}
+
+
+def _coverage(last: Target) -> str:
+    sky, host = percent(last.cumulative_probability), last.cumulative_host_probability
+    return sky if host is None else f"{sky} of the map and {percent(host)} of the host's chance"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,6 +1,5 @@
 """`show`: stored events and their revisions."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,6 +12,8 @@ from skyrank.cli.common import (
     read_settings,
     stored_data,
 )
+from skyrank.cli.rank import event_or_file
+from skyrank.cli.render_pictures import NightOption, Pictures, PlotOption
 from skyrank.errors import SkyrankError
 
 if TYPE_CHECKING:
@@ -30,11 +31,12 @@ _TESTS_LISTED = 3
 
 @commands.command()
 def show(
-    event: Annotated[str | None, typer.Argument(help="An event's id.")] = None,
-    revision: RevisionOption = None,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Draw the event: .png, .pdf or .svg.")
+    event: Annotated[
+        str | None, typer.Argument(help="An event's id, or a notice or map file.")
     ] = None,
+    revision: RevisionOption = None,
+    plot: PlotOption = None,
+    plot_night: NightOption = None,
     limit: Annotated[int, typer.Option(min=1, max=10_000, help="Events to list.")] = 20,
     tests: Annotated[
         bool, typer.Option("--tests", help=f"List as many test events, not {_TESTS_LISTED}.")
@@ -47,19 +49,16 @@ def show(
     from skyrank.cli.render import print_result
     from skyrank.db import history
     from skyrank.events.maps import skymap_of
-    from skyrank.outputs.plot import format_of, planned_footprints, save
 
-    if event is None and (plot or revision):
-        raise SkyrankError("--plot and --revision need an event: skyrank show EVENT.")
-    if plot:
-        format_of(plot)
+    pictures = Pictures(plot, plot_night)
+    if event is None and (pictures or revision):
+        raise SkyrankError("Pictures and --revision need an event: skyrank show EVENT.")
     settings = read_settings(config)
-    with stored_data(settings) as engine, engine.connect() as connection:
-        if event is None:
+    if event is None:
+        with stored_data(settings) as engine, engine.connect() as connection:
             _list_events(connection, limit, limit if tests else min(limit, _TESTS_LISTED), json)
-            return
-        require = history.require_ranked if plot else history.require_result
-        stored = require(connection, event, revision)
+        return
+    with event_or_file(settings, event, revision, ranked=bool(pictures)) as (connection, stored):
         if json:
             typer.echo(history.published_text(connection, stored))
         else:
@@ -67,10 +66,9 @@ def show(
             _print_revisions(
                 [each.result for each in history.revisions(connection, stored.event_pk)]
             )
-        if plot:
-            footprints = planned_footprints(connection, stored.result)
-            save(plot, stored.result, skymap_of(connection, stored, settings), footprints)
-            note(f"Wrote {plot}.")
+        if pictures:
+            skymap = skymap_of(connection, stored, settings)
+            pictures.write(connection, settings, stored.result, skymap)
 
 
 def _list_events(connection: "Connection", real: int, tests: int, json: bool) -> None:
@@ -113,7 +111,7 @@ def _summary(result: "Result | None") -> tuple[object, ...]:
     from skyrank.cli.render import figure
 
     if result is None:
-        return None, "no position yet", None, None
+        return None, "a map is awaited", None, None
     if result.skymap is None:
         return result.revision, "RETRACTED", None, None
     area, distance = result.skymap.area_90_deg2, result.skymap.distance_mpc

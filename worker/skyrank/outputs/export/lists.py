@@ -1,5 +1,6 @@
 """The lists to export: as they were published, or ranked again where more is asked for."""
 
+import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -12,9 +13,8 @@ from skyrank.config import Settings
 from skyrank.db.events import StoredResult
 from skyrank.errors import SkyrankError
 from skyrank.events.assembly.history import known_at
-from skyrank.events.assembly.stopwatch import Stopwatch
-from skyrank.events.assembly.telescopes import rank_telescope
 from skyrank.events.maps import skymap_of
+from skyrank.events.trial import rank_again
 from skyrank.message.catalogs import RankedGalaxy
 from skyrank.message.telescopes import Exposure, TelescopeResult
 from skyrank.planning.windows import Night
@@ -28,7 +28,7 @@ Part = TypeVar("Part")
 
 @dataclass
 class Lists:
-    """Pruned tiles are stored again in the connection's transaction, which is to be rolled back."""
+    """Only `everything` and `at` may write, in a transaction that is then to be rolled back."""
 
     connection: Connection
     settings: Settings
@@ -47,20 +47,12 @@ class Lists:
         published = self._chosen(self.stored.result.telescopes, self.telescope, "telescope")
         if not (self.everything or self.at):
             return published
-        nights = {name: self._night(name) for name in published}
-        if self.at and not any(nights.values()):
+        if self.at and not any(map(self._night, published)):
             raise SkyrankError(f"--at needs a site, and none is set for {', '.join(published)}.")
-        loaded, parts = current_reference(self.connection).telescopes, {}
-        for name, part in published.items():
-            telescope = _require_loaded(loaded, name)
-            length = len(telescope.field_ids) if self.everything else len(part.fields)
-            ranking = self.settings.ranking.model_copy(update={"max_fields": length})
-            night = nights[name]
-            parts[name] = rank_telescope(
-                self.connection, self._map, telescope, ranking, night, part.observed, Stopwatch()
-            )
-            parts[name].windows_from = night.start if night else None
-        return parts
+        settings = self._settings_for(set(published))
+        again = rank_again(self.connection, settings, self.stored, self.at)
+        self.remarks += again.warnings
+        return {name: _ranked_again(again.telescopes, name, again.warnings) for name in published}
 
     def schedules(self) -> dict[str, list[Exposure]]:
         """Of those telescopes that have one."""
@@ -83,7 +75,7 @@ class Lists:
         return {
             name: [
                 GalaxyRanker(self.connection, self._map, level, part.selection)
-                .rank(_require_loaded(loaded, name), limit=None)
+                .rank(_ranked_again(loaded, name), limit=None)
                 .galaxies
             ]
             for name, part in published.items()
@@ -100,6 +92,23 @@ class Lists:
         if night := self._night(self.telescope):
             return night
         raise SkyrankError(f"Windows need a site: set telescopes.{self.telescope}.site.")
+
+    def _settings_for(self, names: set[str]) -> Settings:
+        """Today's, for these telescopes alone and for what their plans depend on."""
+        today = self.settings
+        networks = {key: n for key, n in today.networks.items() if names.intersection(n.telescopes)}
+        needed = names.union(*(network.telescopes for network in networks.values()))
+        telescopes = {name: each for name, each in today.telescopes.items() if name in needed}
+        planned_for = {each.catalog for each in telescopes.values()}
+        limit = {"max_fields": sys.maxsize} if self.everything else {}
+        return today.model_copy(
+            update={
+                "telescopes": telescopes,
+                "networks": networks,
+                "catalogs": {key: c for key, c in today.catalogs.items() if key in planned_for},
+                "ranking": today.ranking.model_copy(update=limit),
+            }
+        )
 
     def _night(self, name: str) -> Night | None:
         configured, result = self.settings.telescopes.get(name), self.stored.result
@@ -127,7 +136,8 @@ class Lists:
         return parts if name is None else {name: parts[name]}
 
 
-def _require_loaded(loaded: dict[str, Part], name: str) -> Part:
-    if name not in loaded:
-        raise SkyrankError(f"{name} is no longer loaded, so it cannot be ranked again.")
-    return loaded[name]
+def _ranked_again(parts: dict[str, Part], name: str, warnings: Sequence[str] = ()) -> Part:
+    if name not in parts:
+        reason = " ".join(warnings) or "It is no longer configured and loaded."
+        raise SkyrankError(f"{name} cannot be ranked again. {reason}")
+    return parts[name]

@@ -1,37 +1,42 @@
 """One view of the sky. ligo.skymap projects the map and draws its contours."""
 
 import warnings
+from collections.abc import Mapping
 from itertools import chain, islice, zip_longest
+from typing import Any, TypeVar
 
 import astropy.units as u
 import erfa
 import numpy as np
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyDeprecationWarning
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap, PowerNorm
+from matplotlib.colors import LinearSegmentedColormap, PowerNorm, to_rgba
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from skyrank.healpix import ranges
-from skyrank.healpix.index import NPIX, Floats, Ints
+from skyrank.healpix.index import Floats, Ints, index_at
 from skyrank.outputs.plot import theme
 from skyrank.outputs.plot.labels import Labels, fitted
-from skyrank.outputs.plot.scene import Scene
+from skyrank.outputs.plot.page import Rectangle
+from skyrank.outputs.plot.scene import Plan, Scene
 from skyrank.outputs.plot.theme import GREY, HALO, INK
 from skyrank.outputs.plot.views import View
+from skyrank.outputs.words import coverage
 from skyrank.skymaps.moc import multiorder
 from skyrank.skymaps.skymap import SkyMap
 
 with warnings.catch_warnings(action="ignore", category=AstropyDeprecationWarning):
     import ligo.skymap.plot  # noqa: F401 (it registers its projections with matplotlib)
 
-Rectangle = tuple[float, float, float, float]
-"""Left, bottom, width and height, as shares of the figure."""
+Key = TypeVar("Key")
 
 _COVERED_TINT = 0.07
 _GALAXIES_NAMED = 3
 _POINTINGS_NUMBERED = 10
 _ROOM_FOR_A_NUMBER = 1 / 22  # of the panel's width
+_SMALLEST_OUTLINE = 1 / 70
+_SMALL_FIELD: theme.Style = {"marker": "s", "ms": 7.5, "mfc": "none", "mew": 0.8, "ls": ""}
 
 
 class Panel:
@@ -67,6 +72,13 @@ class Panel:
 
     def shows(self, x: Floats, y: Floats) -> np.ndarray:
         return np.asarray((np.minimum(x, y) >= 0) & (x <= self._right) & (y <= self._top))
+
+    def places(self, things: Mapping[Key, Any]) -> dict[Key, tuple[float, float]]:
+        """For each thing with an `ra` and `dec` in view, its shares of the page across and down."""
+        points = self.project(*np.reshape([(e.ra, e.dec) for e in things.values()], (-1, 2)).T)
+        to_page = self.axes.transData - self.axes.figure.transFigure
+        found = zip(things, to_page.transform(points.T).tolist(), self.shows(*points), strict=True)
+        return {key: (round(x, 4), round(1 - y, 4)) for key, (x, y), shown in found if shown}
 
     def probability(self, skymap: SkyMap) -> float:
         """How much of the map is in view."""
@@ -120,29 +132,42 @@ class Panel:
             labels.beside(position, name, INK)
 
         for plan in scene.plans:
-            for place, rim in plan.outlines.items():
-                x, y = self._curve(*rim)
-                self.axes.plot(x, y, **plan.style, zorder=5, solid_capstyle="round")
-                has_room = np.ptp(np.ma.masked_invalid(y)) > _ROOM_FOR_A_NUMBER * self._right
-                if place < _POINTINGS_NUMBERED and has_room:
-                    centre = self.project(plan.pointings[place].ra, plan.pointings[place].dec)
-                    labels.on(centre, str(place + 1), plan.style["color"])
+            self._draw_plan(plan, labels)
 
         by_rank = chain.from_iterable(zip_longest(*(best for best, _ in scene.galaxies)))
         for galaxy in islice(filter(None, by_rank), _GALAXIES_NAMED):
             if self.shows(*(position := self.project(galaxy.ra, galaxy.dec))):
-                labels.beside(position, f"#{galaxy.rank} {fitted(galaxy.name, 22)}", INK)
+                chance = galaxy.host_probability
+                label = f"#{galaxy.rank} {fitted(galaxy.name, 22)}"
+                labels.beside(position, label + (f" ({coverage(chance)})" if chance else ""), INK)
+
+    def _draw_plan(self, plan: Plan, labels: Labels) -> None:
+        """Outlines, and a marker for each field that is too small for one."""
+        lines, markers = [np.empty((2, 0))], [np.full(2, np.nan)]
+        for place, pointing in enumerate(plan.pointings):
+            centre = self.project(pointing.ra, pointing.dec)
+            rim = self._curve(*plan.outlines[place]) if place in plan.outlines else centre[:, None]
+            size = np.ma.masked_invalid(rim[1]).ptp() / self._right
+            if size > _SMALLEST_OUTLINE:
+                lines += [rim, np.full((2, 1), np.nan)]
+            else:
+                markers.append(centre)
+            if place < _POINTINGS_NUMBERED and size > _ROOM_FOR_A_NUMBER:
+                labels.on(centre, str(place + 1), plan.style["color"])
+        self.axes.plot(*np.hstack(lines), **plan.style, zorder=5, solid_capstyle="round")
+        self.axes.plot(*np.transpose(markers), **plan.style | _SMALL_FIELD, zorder=5)
 
     def _tint(self, scene: Scene) -> Floats:
-        """Tints each pixel by the last plan that covers it, and returns 1 there."""
-        bounds = np.unique(np.concatenate([[0, NPIX], *(plan.covered for plan in scene.plans)]))
-        last = np.zeros(len(bounds) - 1)
-        for number, plan in enumerate(scene.plans, start=1):
-            last[ranges.contains(plan.covered, bounds[:-1])] = number
-        tints = ["none", *((plan.style["color"], _COVERED_TINT) for plan in scene.plans)]
-        colours = {"cmap": ListedColormap(tints), "vmin": -0.5, "vmax": len(tints) - 0.5}
-        image = self.axes.imshow_hpx(**_layer(bounds, last), **colours, interpolation="nearest")
-        return np.asarray(image.get_array().filled(0).clip(max=1))
+        """Tints what the plans cover, chip by chip, and returns 1 for those pixels."""
+        y, x = np.mgrid[: self._top + 1, : self._right + 1]
+        ra, dec = self.axes.wcs.pixel_to_world_values(x, y)
+        indices = np.where(np.isfinite(dec), index_at(np.nan_to_num(ra), np.nan_to_num(dec)), -1)
+        tints = np.zeros((*indices.shape, 4))
+        for plan in scene.plans:
+            tint = to_rgba(plan.style["color"], _COVERED_TINT)
+            tints[ranges.contains(plan.covered, indices)] = tint
+        self.axes.imshow(tints, origin="lower", interpolation="nearest")
+        return tints[..., 3] / _COVERED_TINT
 
     def _curve(self, ra: Floats, dec: Floats) -> Floats:
         """As `project`, with a gap where a line leaves the whole sky's edge for the other."""

@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from itertools import cycle
 from typing import NamedTuple
 
-import numpy as np
 from matplotlib.lines import Line2D
 
 from skyrank.healpix import ranges
 from skyrank.healpix.index import Floats, Ints
 from skyrank.message import Result
 from skyrank.message.catalogs import RankedGalaxy
-from skyrank.message.telescopes import Pointing, TelescopeResult
+from skyrank.message.telescopes import Target, TelescopeResult
 from skyrank.outputs.plot import theme
-from skyrank.outputs.plot.footprints import Footprints
+from skyrank.outputs.plot.footprints import Footprints, targets
 from skyrank.outputs.plot.labels import fitted
 from skyrank.outputs.plot.theme import INK, PAPER, Style
 from skyrank.outputs.plot.views import outline
+from skyrank.outputs.words import amount, coverage
 from skyrank.planning.ephemeris import sun_position
 from skyrank.skymaps.skymap import SkyMap
 
@@ -27,9 +27,9 @@ _NAME_LENGTH = 12
 
 
 class Plan(NamedTuple):
-    pointings: list[Pointing]
+    pointings: list[Target]
     outlines: dict[int, tuple[Floats, Floats]]
-    """By place in the plan."""
+    """By place among the pointings."""
     covered: Ints
     style: Style
 
@@ -61,7 +61,7 @@ def compose(result: Result, skymap: SkyMap, footprints: Footprints) -> Scene:
     for (name, telescope), colour in zip(result.telescopes.items(), cycle(theme.TELESCOPES)):
         regions, style = footprints.get(name, []), {"color": colour, "linewidth": 0.9}
         outlines = {place: outline(edges) for place, edges in enumerate(regions) if edges.size}
-        scene.plans.append(Plan(telescope.plan, outlines, ranges.union(*regions), style))
+        scene.plans.append(Plan(targets(telescope), outlines, ranges.union(*regions), style))
         explain(f"{fitted(name, _NAME_LENGTH)}: {_plan_summary(telescope)}", style | _FIELD_KEY)
 
     markers = cycle(_GALAXY_MARKERS)
@@ -70,6 +70,8 @@ def compose(result: Result, skymap: SkyMap, footprints: Footprints) -> Scene:
             style = {"marker": next(markers), "ms": 5.5, "mfc": INK, "mec": PAPER, "ls": ""}
             scene.galaxies.append(Galaxies(best, style))
             summary = f"top {len(best)} galaxies" if len(best) > 1 else "top galaxy"
+            if catalog.host_probability is not None:
+                summary += f", {coverage(sum(each.host_probability or 0 for each in best))}"
             explain(f"{fitted(name, _NAME_LENGTH)}: {summary}", style)
 
     if scene.sun:
@@ -79,25 +81,18 @@ def compose(result: Result, skymap: SkyMap, footprints: Footprints) -> Scene:
 
 
 def _plan_summary(telescope: TelescopeResult) -> str:
-    if not (plan := telescope.plan):
-        return "out of reach" if telescope.reachable_probability == 0 else "no plan"
-    fields = f"{len(plan)} fields" if len(plan) > 1 else f"field {fitted(plan[0].id, 8)}"
-    return f"{fields}, {percent(plan[-1].cumulative_probability)}"
+    if not (shown := targets(telescope)):
+        if telescope.reachable_probability == 0:
+            return "out of reach"
+        return "no plan" if telescope.schedule is None else "nothing scheduled"
+    last = (telescope.schedule or telescope.plan)[-1]
+    fields = f"{len(shown):,} {'scheduled' if telescope.schedule else 'fields'}"
+    if len(shown) == 1:
+        fields = f"field {last.id}" if len(last.id) <= 8 and last.id.isprintable() else "1 field"
+    if last.cumulative_host_probability is not None:
+        return f"{fields}, host {coverage(last.cumulative_host_probability)}"
+    return f"{fields}, {coverage(last.cumulative_probability)}"
 
 
 def _area(deg2: float) -> str:
-    return f"{_figures(deg2)} deg²" if deg2 >= 0.1 else f"{_figures(deg2 * 3600)} arcmin²"
-
-
-def _figures(value: float) -> str:
-    """Whole numbers, and two significant figures below ten."""
-    if value >= 10:
-        return f"{value:,.0f}"
-    return np.format_float_positional(value, precision=2, fractional=False, trim="-")
-
-
-def percent(share: float) -> str:
-    """Never rounded to all or nothing."""
-    if 0.99 < share < 1:
-        return ">99%"
-    return "<1%" if 0 < share < 0.01 else f"{share:.0%}"
+    return f"{amount(deg2)} deg²" if deg2 >= 0.1 else f"{amount(deg2 * 3600)} arcmin²"
