@@ -1,23 +1,31 @@
 """`make bench`: skyrank beside the libraries, the paper's method and plain NumPy."""
 
+import argparse
 import json
 import statistics
+import time
+from collections.abc import Callable
+from contextlib import closing
 from functools import partial
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
 from sqlalchemy import Connection, text
 
 from benchmarks.alerts import workload
+from benchmarks.alerts.cases import cases
+from benchmarks.alerts.daemon import DAEMON, Line
 from benchmarks.alerts.floor import Floor
 from benchmarks.alerts.peers import Libraries, PapersMethod, read_map
 from benchmarks.alerts.workload import Times, interleave, with_skyrank
 from skyrank.healpix.binary import decode_array
+from tests.support.daemon import Deployment
+from tests.support.kafka import tansu
 
-ROUNDS = 30
-SLOW = {"libraries": 3, "paper's method": 1}
-PLOT = Path("build/speed.png")
+ROUNDS = 24
+SLOW = {"libraries": 3, "paper's method": 1, "MOCPy's fields": 8}
 
 
 def footprints_of(connection: Connection) -> dict[str, np.ndarray]:
@@ -53,63 +61,101 @@ def check_densities(libraries: Libraries, ours: dict) -> None:
     np.testing.assert_allclose(np.median(match.probdensity_vol[places] / volume), 1, rtol=0.1)
 
 
-def plot(results: dict[str, dict[str, Times]]) -> None:
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
-    for axes, (name, sides) in zip(figure.subplots(3, sharex=True), results.items(), strict=True):
-        medians = {side: t.median for side, t in sides.items() if side != "MOCPy's fields"}
-        colours = ["#d9480f" if side == "skyrank" else "#868e96" for side in medians]
-        bars = axes.barh(list(medians), list(medians.values()), color=colours)
-        axes.bar_label(bars, fmt="{:,.0f} ms", padding=3, fontsize=9)
-        axes.set(xscale="log", xlim=(1, 4e5), ylim=(3.6, -0.6))
-        axes.set_title(name, loc="left", fontsize=10)
-        axes.spines[["top", "right"]].set_visible(False)
-    axes.set_xlabel("Milliseconds from the alert's bytes to the finished message (median)")
-    PLOT.parent.mkdir(exist_ok=True)
-    figure.savefig(PLOT, dpi=110)
-    print(f"The plot is in {PLOT}.")
-
-
-def main() -> None:
+def compare_bare(config: dict, libraries_by_map: dict[str, Times], with_paper: bool) -> None:
+    """Times and checks every side in one process. Fills in the libraries' times."""
     with (
-        workload.workspace() as folder,
-        workload.loaded(workload.configuration(folder)) as (engine, settings),
+        workload.loaded(config) as (engine, settings),
         engine.connect() as connection,
         engine.connect() as peer_connection,
     ):
         footprints, galaxies = footprints_of(connection), workload.seeded_galaxies()
         floor, libraries = Floor(footprints, galaxies), Libraries(footprints, galaxies)
-        paper = PapersMethod(peer_connection, footprints, galaxies)
-        results = {}
-        for number, (name, payload) in enumerate(workload.alerts().items()):
+        for number, (name, alert) in enumerate(workload.alerts().items()):
+            payloads = list(islice(workload.variations(alert), ROUNDS))
             sides = {
-                "skyrank": partial(with_skyrank, connection, settings, payload),
-                "NumPy floor": partial(floor, payload),
-                "libraries": partial(libraries, payload),
-                "paper's method": partial(paper, payload),
-                "MOCPy's fields": partial(libraries.fields, read_map(payload)),
+                "skyrank": each(partial(with_skyrank, connection, settings), payloads),
+                "NumPy floor": each(floor, payloads),
+                "libraries": partial(libraries, payloads[0]),
+                "MOCPy's fields": partial(libraries.fields, read_map(payloads[0])),
             }
-            if number != 1:  # its range joins take minutes
-                del sides["paper's method"]
-            sides["skyrank"]()  # as the daemon warms up before it reports ready
-            results[name], answers = times, _ = interleave(sides, ROUNDS, SLOW)
+            if with_paper and number == 1:
+                paper = PapersMethod(peer_connection, footprints, galaxies)
+                sides["paper's method"] = partial(paper, payloads[0])
+            with_skyrank(connection, settings, alert)  # as the daemon warms up before it is ready
+            times, answers = interleave(sides, ROUNDS, SLOW)
             ours = [json.loads(message) for message in answers.pop("skyrank")]
             del answers["MOCPy's fields"]
             for side, messages in answers.items():
                 check(side, json.loads(messages[0]), ours[0])
             check_densities(libraries, ours[0])
-            stages = {
-                s: statistics.median(m["timings_ms"][s] for m in ours)
-                for s in ours[0]["timings_ms"]
-            }
+            libraries_by_map[name], stages = times["libraries"], median_stages(ours)
             print(f"\n{name}: {ours[0]['skymap']['area_90_deg2']:,.0f} deg², the answers agree")
             for side, taken in times.items():
                 base = stages["fields"] if side == "MOCPy's fields" else times["skyrank"].median
                 print(f"  {side:<16}{taken.median / base:8.2f}x {taken}")
-            print(
-                "  skyrank's stages:",
-                ", ".join(f"{s} {ms:.1f}" for s, ms in stages.items() if ms >= 0.1),
-            )
-        plot(results)
+            print_stages(stages)
+
+
+def each(run: Callable[[bytes], Any], payloads: list[bytes]) -> Callable[[], Any]:
+    """A side that takes the next payload every time."""
+    return partial(next, map(run, payloads))
+
+
+def median_stages(messages: list[dict]) -> dict[str, float]:
+    timings = [message["timings_ms"] for message in messages]
+    return {stage: statistics.median(t.get(stage, 0) for t in timings) for stage in timings[0]}
+
+
+def print_stages(stages: dict[str, float]) -> None:
+    print("    stages:", ", ".join(f"{s} {ms:.1f}" for s, ms in stages.items() if ms >= 0.1))
+
+
+def time_case(folder: Path, config: dict, libraries_by_map: dict[str, Times]) -> None:
+    """One configuration, in process and from a producer's send to a subscriber's receipt."""
+    with (
+        tansu() as broker,
+        workload.loaded(config) as (engine, settings),
+        engine.connect() as connection,
+        Deployment(folder, None, broker, **config, **DAEMON) as deployment,
+        closing(Line(broker, deployment.input_topic, deployment.settings.output.topic)) as line,
+    ):
+        daemon = deployment.start().ready()
+        for name, alert in workload.alerts().items():
+            payloads = list(islice(workload.variations(alert), 2 * ROUNDS))
+            with_skyrank(connection, settings, alert)
+            sides = {
+                "in process": each(partial(with_skyrank, connection, settings), payloads[ROUNDS:]),
+                "Kafka to Kafka": each(line.round_trip, payloads),
+                "rest": partial(time.sleep, 0.1),
+            }
+            times, answers = interleave(sides, ROUNDS)
+            del times["rest"]
+            for side, taken in times.items():
+                ratio = libraries_by_map[name].median / taken.median
+                print(f"  {name:<10}{side:<16}{ratio:6.0f}x the libraries {taken}")
+                messages = [json.loads(message) for message in answers[side]]
+                assert not any("left out" in text for m in messages for text in m["warnings"])
+                print_stages(median_stages(messages))
+        print(f"  The daemon peaked at {peak_megabytes(daemon.process.pid):.0f} MB.")
+        daemon.stop()
+
+
+def peak_megabytes(pid: int) -> float:
+    status = Path(f"/proc/{pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help="bare, weighted, observatory or full; default all")
+    parser.add_argument("--paper", action="store_true", help="add its method, which takes minutes")
+    arguments = parser.parse_args()
+    with workload.workspace() as folder:
+        configurations, libraries_by_map = cases(folder), {}
+        compare_bare(configurations["bare"], libraries_by_map, arguments.paper)
+        for name in arguments.cases or configurations:
+            print(f"\nThe {name} case")
+            time_case(folder, configurations[name], libraries_by_map)
 
 
 if __name__ == "__main__":

@@ -46,9 +46,12 @@ class Line:
         assert message
         return message
 
-    def round_trip(self, payloads: Iterator[bytes]) -> bytes:
-        self.send(next(payloads))
+    def round_trip(self, payload: bytes) -> bytes:
+        self.send(payload)
         return self.receive()
+
+    def close(self) -> None:
+        self.subscriber.close()
 
 
 @contextmanager
@@ -63,7 +66,7 @@ def bare_relay(broker: str, answer: bytes) -> Iterator[Line]:
                 inner.send(answer)
 
     (thread := threading.Thread(target=relay)).start()
-    with closing(inner.subscriber), closing(outer.subscriber):
+    with closing(inner), closing(outer):
         try:
             yield outer
         finally:
@@ -83,11 +86,11 @@ def main(idle_seconds: float) -> None:
             bare_relay(broker, with_skyrank(connection, settings, alert).encode()) as relay,
         ):
             line = Line(broker, deployment.input_topic, deployment.settings.output.topic)
-            through_daemon = partial(line.round_trip, fresh)
-            relay.round_trip(fresh)
+            through_daemon = partial(next, map(line.round_trip, fresh))
+            relay.round_trip(next(fresh))
             sides = {
                 "in process": partial(with_skyrank, connection, settings, alert),
-                "a bare relay": partial(relay.round_trip, fresh),
+                "a bare relay": partial(next, map(relay.round_trip, fresh)),
                 "through the daemon": through_daemon,
                 "rest": partial(time.sleep, 0.1),
             }
@@ -124,7 +127,7 @@ def main(idle_seconds: float) -> None:
                     line.receive()
                 rate = BURST / (time.perf_counter() - start)
                 print(f"  {replicas} replica(s): {rate:.1f} alerts a second")
-            line.subscriber.close()
+            line.close()
 
 
 if __name__ == "__main__":

@@ -1,10 +1,14 @@
 """The benchmarks' telescope, galaxies and alerts: real where the data are at hand."""
 
+import base64
+import io
+import json
 import os
 import platform
 import statistics
 import tempfile
 import time
+import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,6 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from astropy.table import Table
 from pyarrow import parquet
 from sqlalchemy import Connection, Engine
 
@@ -51,7 +56,9 @@ def seeded_galaxies(count: int = GALAXIES) -> Galaxies:
 def catalog(folder: Path, count: int = GALAXIES) -> dict[str, Any]:
     if not (path := folder / f"galaxies-{count}.parquet").exists():
         names = pa.array(np.arange(count)).cast(pa.string())
-        parquet.write_table(pa.table({"name": names, **seeded_galaxies(count)._asdict()}), path)
+        mass = 10 ** np.random.default_rng(1).normal(9.5, 0.7, count)
+        columns = {"name": names, **seeded_galaxies(count)._asdict(), "mass": mass}
+        parquet.write_table(pa.table(columns), path)
     return {"source": str(path)}
 
 
@@ -90,6 +97,23 @@ def alerts() -> dict[str, bytes]:
         "S230627c": lvk_alert("S230627c", "UPDATE", small),
         **{n: (DATA / f"lvk/{n}-preliminary.json").read_bytes() for n in ("S230518h", "S230522a")},
     }
+
+
+def variations(alert: bytes) -> Iterator[bytes]:
+    """The alert as ever new events, whose maps differ so that no cache can flatter the times.
+
+    Each is a quarter turn further round in RA, which HEALPix does exactly, with a little noise.
+    """
+    document, random = json.loads(alert), np.random.default_rng(0)
+    table = Table.read(io.BytesIO(base64.b64decode(document["event"]["skymap"])))
+    per_face = 4 ** (np.log2(table["UNIQ"] // 4).astype(int) // 2)
+    density = table["PROBDENSITY"].copy()
+    while True:
+        table["PROBDENSITY"][:] = density * random.uniform(1 - 1e-6, 1 + 1e-6, len(table))
+        table.write(file := io.BytesIO(), format="fits")
+        document["event"]["skymap"] = base64.b64encode(file.getvalue()).decode()
+        yield json.dumps(document | {"superevent_id": f"S{uuid.uuid4().hex[:12]}"}).encode()
+        table["UNIQ"] += np.where(table["UNIQ"] // per_face % 4 == 3, -3, 1) * per_face
 
 
 def usual_alert() -> bytes:
