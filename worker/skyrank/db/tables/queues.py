@@ -58,6 +58,16 @@ deployment = Table(
     stamp("first_run_at"),
 )
 
+# A row for each address of the input broker.
+topics = Table(
+    "topics",
+    metadata,
+    Column("topic", Text, primary_key=True),
+    Column("address", Text, primary_key=True),
+    required("first_read_at", Time),
+    Column("last_message_at", Time),
+)
+
 replicas = Table(
     "replicas",
     metadata,
