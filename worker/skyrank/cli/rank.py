@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -20,6 +19,7 @@ from skyrank.cli.common import (
     stored_data,
 )
 from skyrank.cli.load import ready_to_rank
+from skyrank.cli.render_pictures import NightOption, Pictures, PlotOption
 from skyrank.errors import SkyrankError
 
 if TYPE_CHECKING:
@@ -42,10 +42,8 @@ def rank(
         typer.Option(help="Fetch a notice's linked map. By default, only if it has no circle."),
     ] = None,
     at: AtOption = None,
-    plot: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Draw a picture; numbered if there are several sources."),
-    ] = None,
+    plot: PlotOption = None,
+    plot_night: NightOption = None,
     top: TopOption = 10,
 ) -> None:
     """Rank notices or sky maps. Nothing is published or stored."""
@@ -53,11 +51,9 @@ def rank(
     from skyrank.cli.render import print_result, say
     from skyrank.events.assembly.encoding import encode
     from skyrank.events.trial import NothingToRankError, rank_content, read_source
-    from skyrank.outputs.plot import format_of, planned_footprints, save
 
     settings, start = read_settings(config), parse_time(at)
-    if plot:
-        format_of(plot)  # a wrong suffix fails now, not after the ranking
+    pictures = Pictures(plot, plot_night)
     failed: list[object] = []
     with ready_to_rank(settings) as engine, engine.connect() as connection:
         for number, source in enumerate(sources, start=1):
@@ -83,11 +79,10 @@ def rank(
                     say(f"Ranked in {result.timings_ms['total']:.0f} ms.")
                 if result.skymap and result.skymap.origin == "error-circle" and result.skymap.url:
                     note(f"{source}: ranked its circle; --download fetches {result.skymap.url}")
-                if plot and skymap:
+                if pictures and skymap:
                     with connection.begin():
-                        footprints = planned_footprints(connection, result)
-                    suffix = f"-{number}" * (len(sources) > 1)
-                    save(plot.with_stem(plot.stem + suffix), result, skymap, footprints)
+                        suffix = number if len(sources) > 1 else None
+                        pictures.write(connection, settings, result, skymap, suffix)
     if failed:
         raise typer.Exit(1)
 

@@ -171,6 +171,9 @@ class Settings(Section):
         for name, telescope in self.telescopes.items():
             if telescope.catalog is not None and telescope.catalog not in self.catalogs:
                 raise ValueError(f"telescopes.{name}.catalog needs [catalogs.{telescope.catalog}]")
+        for name, network in self.networks.items():
+            if len({self.telescopes[member].catalog for member in network.telescopes} - {None}) > 1:
+                raise ValueError(f"the members of networks.{name} must name the same catalog")
         if (topic := self.observations.topic) and not self.output.kafka:
             raise ValueError("observations.topic is on the output broker: set [output.kafka]")
         if topic in (self.output.topic, self.output.test_topic, self.output.dead_letter_topic):
