@@ -13,7 +13,8 @@ from skyrank.message.telescopes import Exposure, Pointing, RankedField, Target, 
 from skyrank.outputs import facts, words
 from skyrank.text import printable
 
-_SAID_BELOW = ("Area", "Distance")  # with more figures than a card has room for
+# The terminal gives these with their own names, and with more figures than a card has room for.
+_SAID_OTHERWISE = ("Class", "If real", "Area", "Distance")
 
 Cells = dict[str, object]
 """A row of a table, by heading."""
@@ -76,8 +77,13 @@ def _facts(result: Result) -> Iterable[str]:
         is_stated = result.notice.significant is not None or not is_significant
         significance = ", significant" if is_significant else ", low significance"
         yield f"Kind: {words.identity(result)}{significance * is_stated}"
+    classes = sorted((result.notice.classification or {}).items(), key=lambda item: -item[1])
+    likely = {name: share for name, share in classes if share >= 0.005}
+    for label, shares in (("Class", likely), ("If real", facts.properties(result))):
+        if shares:
+            yield f"{label}: " + ", ".join(f"{key} {words.percent(p)}" for key, p in shares.items())
     for label, text in words.described(result):
-        if label not in _SAID_BELOW:
+        if label not in _SAID_OTHERWISE:
             yield f"{label}: {text}"
     if skymap := result.skymap:
         areas = (
