@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sqlalchemy import Connection
 
@@ -24,6 +24,8 @@ from skyrank.ranking.stored_map import StoredMap
 from skyrank.skymaps.skymap import SkyMap
 
 Part = TypeVar("Part")
+Columns = dict[str, list[Any]]
+"""Some rows of a table, as cells by column. None is null."""
 
 
 @dataclass
@@ -65,18 +67,20 @@ class Lists:
             )
         return found
 
-    def galaxies(self) -> dict[str, Iterable[Sequence[RankedGalaxy]]]:
+    def galaxies(self) -> dict[str, Iterable[Columns]]:
         """Each catalogue's list, in batches."""
         published = self._chosen(self.stored.result.catalogs, self.catalog, "catalogue")
         if not self.everything:
-            return {name: [part.galaxies] for name, part in published.items()}
+            return {name: [_columns_of(part.galaxies)] for name, part in published.items()}
         loaded = current_reference(self.connection).catalogs
         level = self.settings.ranking.credible_level
         return {
             name: [
-                GalaxyRanker(self.connection, self._map, level, part.selection)
-                .rank(_ranked_again(loaded, name), limit=None)
-                .galaxies
+                _columns_of(
+                    GalaxyRanker(self.connection, self._map, level, part.selection)
+                    .rank(_ranked_again(loaded, name), limit=None)
+                    .galaxies
+                )
             ]
             for name, part in published.items()
         }
@@ -134,6 +138,10 @@ class Lists:
         if name is not None and name not in parts:
             raise SkyrankError(f"{event_id} has no {kind} {name} (it has {', '.join(parts)}).")
         return parts if name is None else {name: parts[name]}
+
+
+def _columns_of(galaxies: Sequence[RankedGalaxy]) -> Columns:
+    return {key: [getattr(each, key) for each in galaxies] for key in RankedGalaxy.model_fields}
 
 
 def _ranked_again(parts: dict[str, Part], name: str, warnings: Sequence[str] = ()) -> Part:

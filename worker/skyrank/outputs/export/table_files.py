@@ -65,4 +65,4 @@ def _rows(
         return quote(printable(cell)) if isinstance(cell, str) else str(cell)
 
     for batch in listing.batches:
-        yield (tuple([written(row[name]) for name in listing.names]) for row in batch)
+        yield zip(*(map(written, batch[name]) for name in listing.names), strict=True)

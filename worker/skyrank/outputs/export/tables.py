@@ -6,13 +6,10 @@ from typing import Any, NamedTuple
 from astropy.table import MaskedColumn, Table
 
 from skyrank.message import Result
-from skyrank.message.catalogs import RankedGalaxy
 from skyrank.message.telescopes import Window
-from skyrank.outputs.export.lists import Lists
+from skyrank.outputs.export.lists import Columns, Lists
 from skyrank.planning.windows import Night
 from skyrank.text import printable
-
-Row = Mapping[str, Any]
 
 
 class Column(NamedTuple):
@@ -77,7 +74,7 @@ class Listing(NamedTuple):
     result: Result
     names: Sequence[str]
     """New columns go last, for programs that count them."""
-    batches: Iterable[Sequence[Row]]
+    batches: Iterable[Columns]
 
     def blank_table(self, rows: int) -> Table:
         """The columns and their descriptions, from which astropy can write a header."""
@@ -113,24 +110,26 @@ def _telescope_table(lists: Lists, product: str) -> Listing:
     for row in rows:
         row["galaxies"] = "; ".join(row.get("galaxies") or ()) or None
     names = [*_TELESCOPE_TABLES[product], *_WINDOW * has_windows, "galactic_latitude"]
-    return Listing(lists.stored.result, [*names, *_HOSTS * has_hosts], [rows])
+    names += _HOSTS * has_hosts
+    return Listing(lists.stored.result, names, [_by_column(rows, names)])
 
 
 def _galaxies(lists: Lists) -> Listing:
     night, catalogs = lists.night_for_galaxies(), lists.galaxies()
     names = [*_GALAXIES, *_WINDOW * (night is not None), "host_probability"]
-    batches = (_galaxy_rows(name, batch, night) for name in catalogs for batch in catalogs[name])
+    batches = (_galaxy_batch(name, batch, night) for name in catalogs for batch in catalogs[name])
     return Listing(lists.stored.result, names, batches)
 
 
-def _galaxy_rows(
-    catalog: str, galaxies: Sequence[RankedGalaxy], night: Night | None
-) -> Sequence[Row]:
-    rows = [{**vars(galaxy), "catalog": catalog} for galaxy in galaxies]
-    if night and galaxies:
-        windows = night.windows([each.ra for each in galaxies], [each.dec for each in galaxies])
-        return [row | _window_cells(window) for row, window in zip(rows, windows, strict=True)]
-    return rows
+def _galaxy_batch(catalog: str, galaxies: Columns, night: Night | None) -> Columns:
+    ra, dec = galaxies["ra"], galaxies["dec"]
+    windows = night.windows(ra, dec) if night and ra else []
+    cells = [_window_cells(window) for window in windows]
+    return {**galaxies, "catalog": [catalog] * len(ra), **_by_column(cells, _WINDOW)}
+
+
+def _by_column(rows: Sequence[Mapping[str, Any]], names: Sequence[str]) -> Columns:
+    return {name: [row[name] for row in rows] for name in names}
 
 
 def _window_cells(window: Window | None) -> dict[str, Any]:

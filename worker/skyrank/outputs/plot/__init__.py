@@ -21,7 +21,6 @@ __all__ = [
     "format_of",
     "night_picture",
     "planned_footprints",
-    "save",
     "sky_picture",
 ]
 
@@ -90,10 +89,6 @@ def night_picture(
 
     with drawing(dark):
         return build_night(result, sites).file(file_format)
-
-
-def save(path: Path, result: Result, skymap: SkyMap, footprints: Footprints) -> None:
-    path.write_bytes(draw(result, skymap, footprints, format_of(path)))
 
 
 def format_of(path: Path) -> str:
