@@ -1,160 +1,193 @@
-"""Galaxy lists. Tiles are searched in order of their best possible score, so most never are."""
+"""Galaxy lists. A forecast sets a score that just enough galaxies reach, and SQL finds those."""
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+from pydantic import TypeAdapter
 from sqlalchemy import Connection
 
-from skyrank.healpix.index import Floats, Ints
+from skyrank.healpix.index import Floats
 from skyrank.message.catalogs import CatalogResult, RankedGalaxy
-from skyrank.ranking.catalog_index import LoadedCatalog
-from skyrank.ranking.galaxy_queries import (
-    BY_SKY_DENSITY,
-    BY_SKY_DENSITY_IF_NO_DISTANCE,
-    BY_VOLUME_DENSITY,
-    LOG_OF_ZERO,
-    GalaxyRow,
-    GalaxyScan,
-    Tiles,
-    count_in_region,
-)
+from skyrank.ranking.catalog_index import LoadedCatalog, grid_of
+from skyrank.ranking.galaxy_forecast import Forecast, SkySample
+from skyrank.ranking.galaxy_measures import LOG_OF_ZERO, BySky, ByVolume, Measure
+from skyrank.ranking.galaxy_queries import Galaxies, GalaxyScan
+from skyrank.ranking.hosts import HostOdds
 from skyrank.ranking.stored_map import StoredMap
 from skyrank.skymaps.distance import VolumeDensity, log_volume_threshold
+from skyrank.skymaps.hosts import Hosts
+from skyrank.skymaps.skymap import SkyMap
 
 Selection = Literal["area", "volume"]
+Columns = dict[str, NDArray[Any]]
+"""Galaxies under the keys of RankedGalaxy. Null is NaN."""
 
-_FIRST_SAMPLE = 4  # galaxies scored at first for each place on the list
-_GROWTH = 5
-_SLACK = 1e-6  # in logarithms: NumPy's bounds must not exclude what SQL rounds a little higher
+_RANKED = TypeAdapter(list[RankedGalaxy])
+_MARGIN, _SPARE = 1.25, 30  # a forecast is good to a tenth or so, and a second search is dear
+_GROWTH = 4
+
+
+class Listing(NamedTuple):
+    result: CatalogResult
+    hosts: Hosts | None
+    least_sigmas: float | None
+    """How far the best-fitting listed galaxy is from the map's distance along its line of sight."""
 
 
 class GalaxyRanker:
     """One map's selection, prepared once for all catalogues."""
 
     def __init__(
-        self, connection: Connection, stored: StoredMap, level: float, selection: Selection
+        self, connection: Connection, skymap: SkyMap | StoredMap, level: float, selection: Selection
     ) -> None:
-        self._connection, self._stored, self._level = connection, stored, level
-        self._skymap = stored.skymap
-        self.selection: Selection = selection if self._skymap.distances else "area"
+        skymap = skymap.skymap if isinstance(skymap, StoredMap) else skymap
+        self._connection, self._skymap, self._level = connection, skymap, level
+        self.selection: Selection = selection if skymap.distances else "area"
 
-    def rank(self, catalog: LoadedCatalog, limit: int | None) -> CatalogResult:
-        """With no limit, the whole selection is listed."""
-        scan = GalaxyScan(self._connection, self._stored, catalog, BY_VOLUME_DENSITY)
+    def rank(self, catalog: LoadedCatalog, limit: None) -> CatalogResult:
+        return self.listing(catalog, catalog.galaxy_count).result
+
+    def listing(
+        self,
+        catalog: LoadedCatalog,
+        limit: int,
+        mean_density: float | None = None,
+        *,
+        for_planning: bool = False,
+    ) -> Listing:
+        """The first `limit` of the selection. `hosts` is filled only for planning."""
+        scan = self._scan(catalog)
+        measures = self._measures(scan)
         if self.selection == "volume":
-            scan = replace(scan, least_log_density=max(self._log_threshold, LOG_OF_ZERO / 2))
-            count = self._count_in_volume(scan)
+            count = scan.count(measures[0])
         else:
-            count = count_in_region(self._connection, catalog, self._region)
-        wanted = count if limit is None else min(count, limit)
-        if self._skymap.distances is None:
-            rows = self._best_by_sky(replace(scan, measure=BY_SKY_DENSITY), wanted)
-        else:
-            rows = self._best_by_volume(scan, wanted)
-            rest = replace(scan, measure=BY_SKY_DENSITY_IF_NO_DISTANCE)
-            rows += self._best_by_sky(rest, wanted - len(rows)) if self.selection == "area" else []
-        return CatalogResult(selection=self.selection, count=count, galaxies=self._listed(rows))
+            count = scan.count_in_region(self._skymap.credible_region(self._level))
+        odds = self._odds(scan, mean_density) if mean_density or for_planning else None
+        wanted = min(count, limit)
+        listed = self._selected(odds.leaders).subset(slice(wanted)) if odds else Galaxies.of()
+        if listed.size < wanted:
+            listed = Galaxies.of()
+            for measure in measures:
+                listed = listed.followed_by(self._best(scan, measure, wanted - listed.size, count))
+        odds = odds and odds.allowing_for(listed)
+        columns = self._columns(listed, listed, odds)
+        result = CatalogResult(
+            selection=self.selection,
+            count=count,
+            galaxies=_RANKED.validate_python(_as_rows(columns)),
+            host_probability=odds.in_catalog if odds and odds.is_calibrated else None,
+        )
+        hosts = (
+            odds.for_planning(listed, self._sample, self._skymap) if odds and for_planning else None
+        )
+        return Listing(result, hosts, self._least_sigmas(listed))
+
+    def whole_selection(
+        self, catalog: LoadedCatalog, mean_density: float | None = None
+    ) -> Iterator[Columns]:
+        """Every selected galaxy in order, in batches of bounded size."""
+        scan, first, done = self._scan(catalog), None, 0
+        odds = self._odds(scan, mean_density) if mean_density else None
+        for measure in self._measures(scan):
+            for batch in scan.everything(measure):
+                if first is None:
+                    first, odds = batch, odds and odds.allowing_for(batch)
+                yield self._columns(batch, first, odds, done)
+                done += batch.size
 
     @cached_property
-    def _region(self) -> Ints:
-        return self._skymap.credible_region(self._level)
+    def _in_region(self) -> NDArray[np.bool_]:
+        return self._skymap.credible_tiles(self._level)
 
     @cached_property
-    def _region_tiles(self) -> Ints:
-        return np.flatnonzero(self._skymap.credible_tiles(self._level))
-
-    @cached_property
-    def _log_threshold(self) -> float:
-        return log_volume_threshold(self._skymap, self._level)
+    def _threshold(self) -> float:
+        return max(log_volume_threshold(self._skymap, self._level), LOG_OF_ZERO / 2)
 
     @cached_property
     def _density(self) -> VolumeDensity:
-        """dP/dV in the tiles of the selection."""
-        if self.selection == "area":
-            return VolumeDensity.of(self._skymap, self._region_tiles)
-        density = VolumeDensity.of(self._skymap)
-        return density.subset(density.log_peak() >= self._log_threshold - _SLACK)
+        density = VolumeDensity.of(self._skymap, np.arange(len(self._skymap)))
+        return density._replace(log_at_distmu=np.maximum(density.log_at_distmu, LOG_OF_ZERO))
 
-    def _count_in_volume(self, scan: GalaxyScan) -> int:
-        near, far = self._density.interval_above(scan.least_log_density - _SLACK)
-        return scan.count(Tiles(self._density.tiles, near, far, np.zeros(len(near))))
+    @cached_property
+    def _sample(self) -> SkySample:
+        return SkySample.of(self._skymap)
 
-    def _best_by_volume(self, scan: GalaxyScan, limit: int) -> list[GalaxyRow]:
-        catalog = scan.catalog
-        if catalog.min_distance_mpc is None or catalog.max_distance_mpc is None:
-            return []
-        peaks = self._density.log_peak(catalog.min_distance_mpc, catalog.max_distance_mpc)
+    def _scan(self, catalog: LoadedCatalog) -> GalaxyScan:
+        grid = grid_of(self._connection, catalog)
+        return GalaxyScan(self._connection, self._skymap, catalog, grid)
 
-        def reach(places: Ints, log_density: float) -> tuple[Floats, Floats]:
-            floor = max(log_density, scan.least_log_density - _SLACK)
-            return self._density.subset(places).interval_above(floor)
+    def _odds(self, scan: GalaxyScan, mean_density: float | None) -> HostOdds | None:
+        if self._skymap.distances is None:
+            return None
+        return HostOdds.measure(scan, self._density, self._sample, mean_density)
 
-        return self._best(scan, self._density.tiles, peaks, limit, reach)
+    def _measures(self, scan: GalaxyScan) -> list[Measure]:
+        """What orders the selection. Galaxies that the first leaves out follow by the second."""
+        bands, probdensity = scan.grid.bands, self._skymap.probdensity
+        if self._skymap.distances is None:
+            return [BySky(bands, self._in_region, probdensity)]
+        if self.selection == "volume":
+            reached = self._density.log_peak() >= self._threshold
+            return [ByVolume(bands, reached, self._density, self._threshold)]
+        return [
+            ByVolume(bands, self._in_region, self._density),
+            BySky(bands, self._in_region, probdensity, only_unknown_distances=True),
+        ]
 
-    def _best_by_sky(self, scan: GalaxyScan, limit: int) -> list[GalaxyRow]:
-        peaks = np.log(self._skymap.probdensity[self._region_tiles])
+    def _selected(self, galaxies: Galaxies) -> Galaxies:
+        if self.selection == "volume":
+            return galaxies.subset(self._log_densities(galaxies) >= self._threshold)
+        return galaxies.subset(self._in_region[self._skymap.tiles_at(galaxies.hpx)])
 
-        def reach(places: Ints, _: float) -> tuple[Floats, Floats]:
-            return np.zeros(len(places)), np.zeros(len(places))  # the measure ignores distance
-
-        return self._best(scan, self._region_tiles, peaks, limit, reach)
-
-    def _best(
-        self,
-        scan: GalaxyScan,
-        tiles: Ints,
-        log_peaks: Floats,
-        limit: int,
-        reach: Callable[[Ints, float], tuple[Floats, Floats]],
-    ) -> list[GalaxyRow]:
-        """Scores ever larger samples, until the last place beats every tile outside the sample."""
-        if limit <= 0:
-            return []
-        log_max_weight = math.log(scan.catalog.max_weight)
-        order = np.argsort(-log_peaks)
-        per_steradian = scan.catalog.galaxy_count / (4 * math.pi)
-        expected = np.cumsum(self._skymap.areas[tiles[order]]) * per_steradian
-        floor, sample = -math.inf, _FIRST_SAMPLE * limit
+    def _best(self, scan: GalaxyScan, measure: Measure, limit: int, count: int) -> Galaxies:
+        """Lowers the floor until enough galaxies reach it, so a poor forecast only costs time."""
+        if limit == 0:
+            return Galaxies.of()
+        forecast = Forecast(measure, self._sample, scan.grid, scan.catalog.max_weight)
+        aim = _MARGIN * limit + _SPARE
         while True:
-            contenders = int(np.count_nonzero(log_peaks + log_max_weight >= floor))
-            size = int(np.searchsorted(expected, sample)) + 1
-            is_last = size >= contenders or expected[contenders - 1] < 2 * sample
-            places = np.sort(order[: contenders if is_last else size])
-            shortfall = floor - np.maximum(log_peaks[places], LOG_OF_ZERO)
-            least_weight = np.exp(np.clip(shortfall, -690, 690))
-            chosen = Tiles(tiles[places], *reach(places, floor - log_max_weight), least_weight)
-            if is_last:
-                return scan.best(chosen, limit)
-            if (score := scan.nth_score(chosen, limit)) is not None and score > LOG_OF_ZERO / 100:
-                floor = score - _SLACK * (1 + abs(score))
-            sample *= _GROWTH
+            floor = forecast.floor_for(aim) if aim < count else -math.inf
+            found = scan.best(measure, floor, limit)
+            if found.size == limit or floor == -math.inf:
+                return found
+            aim *= _GROWTH
 
-    def _listed(self, rows: list[GalaxyRow]) -> list[RankedGalaxy]:
-        tiles = np.array([row.tile for row in rows], dtype=np.int64)
-        densities = self._skymap.probdensity[tiles].tolist()
-        levels = self._skymap.credible_levels(tiles).tolist()
-        in_3d = self._skymap.distances is not None
-        first = rows[0].log_score if rows else 0.0
-        listed = []
-        for rank, (row, density, level) in enumerate(zip(rows, densities, levels, strict=True), 1):
-            name, ra, dec, distance, _, log_density, log_score = row
-            has_volume = in_3d and distance is not None
-            has_score = (has_volume or not in_3d) and first > LOG_OF_ZERO
-            listed.append(
-                RankedGalaxy(
-                    rank=rank,
-                    name=name,
-                    ra=ra,
-                    dec=dec,
-                    distance_mpc=distance,
-                    score=math.exp(log_score - first) if has_score else None,
-                    probdensity=density,
-                    probdensity_vol=math.exp(min(log_density, 700)) if has_volume else None,
-                    credible_level=level,
-                )
-            )
-        return listed
+    def _log_densities(self, galaxies: Galaxies) -> Floats:
+        """ln dP/dV at the stated distances, errors aside."""
+        if self._skymap.distances is None:
+            return np.full(galaxies.size, np.nan)
+        tiles = self._skymap.tiles_at(galaxies.hpx)
+        return self._density.subset(tiles).log_at(galaxies.distance_mpc)
+
+    def _least_sigmas(self, listed: Galaxies) -> float | None:
+        if self._skymap.distances is None:
+            return None
+        fitted = listed.subset(self._log_densities(listed) > LOG_OF_ZERO)
+        peaks = self._density.subset(self._skymap.tiles_at(fitted.hpx)).log_peak()
+        return math.sqrt(2 * max(np.min(peaks - fitted.log_density), 0)) if fitted.size else None
+
+    def _columns(
+        self, galaxies: Galaxies, first: Galaxies, odds: HostOdds | None, done: int = 0
+    ) -> Columns:
+        """`first` starts with the list's first galaxy, and `done` come before these."""
+        tiles, blank = self._skymap.tiles_at(galaxies.hpx), np.full(galaxies.size, np.nan)
+        has_score = ~np.isnan(galaxies.distance_mpc) | (self._skymap.distances is None)
+        has_score &= first.log_score[:1] > LOG_OF_ZERO
+        return {
+            "rank": np.arange(done + 1, done + galaxies.size + 1),
+            **{key: getattr(galaxies, key) for key in ("name", "ra", "dec", "distance_mpc")},
+            "score": np.exp(np.where(has_score, galaxies.log_score - first.log_score[:1], np.nan)),
+            "probdensity": self._skymap.probdensity[tiles],
+            "probdensity_vol": np.exp(np.minimum(self._log_densities(galaxies), 700)),
+            "credible_level": self._skymap.credible_levels(tiles),
+            "host_probability": odds.of(galaxies) if odds and odds.is_calibrated else blank,
+        }
+
+
+def _as_rows(columns: Columns) -> list[dict[str, Any]]:
+    cells = (np.where(each == each, each, np.array(None)).tolist() for each in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]

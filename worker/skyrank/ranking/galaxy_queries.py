@@ -1,143 +1,141 @@
-"""The SQL that matches galaxies to a map, by index scans over runs of neighbouring tiles."""
+"""The SQL that matches galaxies to a map, by index scans over runs of neighbouring cells.
+
+The few tiles that it needs go as parameters, so it writes nothing and needs no stored map.
+"""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sqlalchemy import Connection, text
+from numpy.typing import NDArray
+from sqlalchemy import Connection, CursorResult, text
 
 from skyrank.db.tables.reference import partition_name
-from skyrank.healpix import ranges
 from skyrank.healpix.binary import array_literal
-from skyrank.healpix.index import Floats, Ints
+from skyrank.healpix.index import LEVEL, Floats, Ints
 from skyrank.ranking.catalog_index import LoadedCatalog
-from skyrank.ranking.stored_map import StoredMap, map_row
+from skyrank.ranking.galaxy_measures import TILE, Measure
+from skyrank.ranking.galaxy_runs import runs_reaching
+from skyrank.reference.catalogs.grid import WeightGrid
+from skyrank.skymaps.skymap import SkyMap
 
-LOG_OF_ZERO = -1e30
-"""Stands for ln 0, and swallows whatever is added to it."""
-
-
-class Measure(NamedTuple):
-    """What galaxies are ordered by: SQL for its logarithm, and for which galaxies it applies to."""
-
-    arrays: tuple[str, ...]
-    log_density: str
-    condition: str
+_BATCH_ROWS = 20_000
 
 
-# Logarithms throughout: PostgreSQL raises an error where exp() would underflow.
-BY_VOLUME_DENSITY = Measure(
-    ("probdensity", "distmu", "distsigma", "distnorm"),
-    f"""CASE WHEN map.distnorm[tile] > 0 AND map.probdensity[tile] > 0 THEN
-        ln(map.probdensity[tile]) + ln(map.distnorm[tile])
-        - ln(map.distsigma[tile] * {math.sqrt(2 * math.pi)!r}::float8)
-        - least(((distance_mpc - map.distmu[tile]) / map.distsigma[tile]) ^ 2 / 2, 1e29::float8)
-    ELSE {LOG_OF_ZERO} END""",
-    "distance_mpc BETWEEN run.near AND run.far",
-)
-BY_SKY_DENSITY = Measure(("probdensity",), "ln(map.probdensity[tile])", "true")
-BY_SKY_DENSITY_IF_NO_DISTANCE = BY_SKY_DENSITY._replace(condition="distance_mpc IS NULL")
+class Galaxies(NamedTuple):
+    """Rows of a search, best first. Null is NaN."""
 
+    name: NDArray[np.object_]
+    hpx: Ints
+    ordinal: Ints
+    ra: Floats
+    dec: Floats
+    distance_mpc: Floats
+    log_density: Floats
+    log_score: Floats
+    log_sum: Floats
+    """Of the scores of all that reached the floor, returned or not. The same in every row."""
 
-class Tiles(NamedTuple):
-    """Tiles to scan, in rising order, with limits that spare the scan most of their galaxies."""
+    @classmethod
+    def of(cls, rows: Sequence[Any] = ()) -> Self:
+        types = [object, np.int64, np.int64, *[np.float64] * 6]
+        columns = zip(*rows, strict=True) if rows else [()] * len(types)
+        return cls(*map(np.array, columns, types))
 
-    numbers: Ints
-    near: Floats
-    far: Floats
-    least_weight: Floats
+    @property
+    def size(self) -> int:
+        return len(self.name)
 
+    def subset(self, which: NDArray[Any] | slice) -> Self:
+        columns: Iterator[Any] = (column[which] for column in self)
+        return type(self)(*columns)
 
-class GalaxyRow(NamedTuple):
-    name: str
-    ra: float
-    dec: float
-    distance_mpc: float | None
-    tile: int
-    log_density: float
-    log_score: float
+    def followed_by(self, others: Self) -> Self:
+        columns: Iterator[Any] = map(np.concatenate, zip(self, others, strict=True))
+        return type(self)(*columns)
 
 
 @dataclass(frozen=True)
 class GalaxyScan:
     connection: Connection
-    stored: StoredMap
+    skymap: SkyMap
     catalog: LoadedCatalog
-    measure: Measure
-    least_log_density: float = -math.inf
+    grid: WeightGrid
 
-    def count(self, tiles: Tiles) -> int:
-        return int(self._run(f"SELECT count(*) FROM {self._scored}", tiles)[0][0])
+    def best(self, measure: Measure, floor: float, limit: int) -> Galaxies:
+        """The first of the galaxies whose ln score is at least `floor`."""
+        return Galaxies.of(self._run(f"{_ORDERED} LIMIT {limit:d}", measure, floor).all())
 
-    def nth_score(self, tiles: Tiles, place: int) -> float | None:
-        """The logarithm of the score at this place, from 1; None if there are fewer galaxies."""
-        query = f"SELECT log_score FROM {self._scored} ORDER BY 1 DESC OFFSET :skip LIMIT 1"
-        return next((row[0] for row in self._run(query, tiles, skip=place - 1)), None)
+    def everything(self, measure: Measure) -> Iterator[Galaxies]:
+        """In batches, from a cursor on the server."""
+        with self._run(_ORDERED, measure, -math.inf, stream_results=True) as result:
+            yield from map(Galaxies.of, result.partitions(_BATCH_ROWS))
 
-    def best(self, tiles: Tiles, limit: int) -> list[GalaxyRow]:
-        """Only the leaders and those tied with the last of them are looked up for their names."""
+    def count(self, measure: Measure) -> int:
+        return int(self._run("SELECT count(*) FROM scored", measure, -math.inf).scalar_one())
+
+    def count_in_region(self, region: Ints) -> int:
+        """Galaxies are numbered along the line, so a range's count needs only its two ends."""
+        shift, signs = 2 * (LEVEL - self.grid.level), np.tile([-1, 1], len(region) // 2)
+        below, above = self.grid.below[region >> shift], self.grid.below[-(-region >> shift)]
+        is_known = below == above  # the edge is one of the grid's, or lies in an empty cell
         query = f"""
-            SELECT name, ra, "dec", distance_mpc, tile - 1 AS tile, log_density, log_score
-            FROM (
-                SELECT hpx, ordinal, tile, log_density, log_score FROM {self._scored}
-                ORDER BY log_score DESC FETCH FIRST :limit ROWS WITH TIES
-            ) AS leader, LATERAL (
-                SELECT name, ra, "dec", distance_mpc FROM {partition_name(self.catalog.id)}
-                WHERE hpx = leader.hpx AND ordinal = leader.ordinal OFFSET 0
-            ) AS details
-            ORDER BY log_score DESC, name COLLATE "C", ordinal
-            LIMIT :limit
+            SELECT sum(sign * coalesce(
+                (SELECT ordinal FROM {partition_name(self.catalog.id)} WHERE hpx >= edge
+                 ORDER BY hpx, ordinal LIMIT 1),
+                {self.catalog.galaxy_count:d}
+            ))
+            FROM unnest(CAST(:edges AS bigint[]), CAST(:signs AS bigint[])) AS edges(edge, sign)
         """
-        return [GalaxyRow(*row) for row in self._run(query, tiles, limit=limit)]
+        unknown = {"edges": region[~is_known], "signs": signs[~is_known]}
+        rest = self.connection.scalar(text(query), _literals(unknown))
+        return int(np.sum((signs * below)[is_known])) + int(rest or 0)
 
-    @property
-    def _scored(self) -> str:
-        return f"""{map_row("bounds", *self.measure.arrays)}, LATERAL (
-            SELECT *, log_density + ln(weight) AS log_score FROM (
-                SELECT hpx, ordinal, weight, tile, {self.measure.log_density} AS log_density
-                FROM unnest(
-                    CAST(:first AS integer[]), CAST(:last AS integer[]), CAST(:near AS float8[]),
-                    CAST(:far AS float8[]), CAST(:least_weight AS float8[])
-                ) AS run(first, last, near, far, least_weight), LATERAL (
-                    SELECT hpx, ordinal, weight, distance_mpc, width_bucket(hpx, map.bounds) AS tile
-                    FROM {partition_name(self.catalog.id)}
-                    WHERE hpx >= map.bounds[run.first] AND hpx < map.bounds[run.last + 1]
-                        AND {self.measure.condition} AND weight >= run.least_weight
+    def _run(
+        self, query: str, measure: Measure, floor: float, **options: bool
+    ) -> CursorResult[Any]:
+        """Runs a query on `scored`: the galaxies that the measure wants, down to the floor."""
+        tiles, runs = runs_reaching(floor, measure, self.skymap, self.grid, self.catalog.max_weight)
+        arrays = measure.arrays(tiles)
+        statement = f"""
+            WITH scored AS (
+                SELECT galaxy.* FROM (
+                    SELECT CAST(:tile_lower AS bigint[]) AS lower,
+                        {", ".join(f"CAST(:{name} AS float8[]) AS {name}" for name in arrays)}
                     OFFSET 0
+                ) AS map, unnest(
+                    CAST(:lower AS bigint[]), CAST(:upper AS bigint[]), CAST(:near AS float8[]),
+                    CAST(:far AS float8[]), CAST(:least_weight AS float8[])
+                ) AS run(lower, upper, near, far, least_weight), LATERAL (
+                    SELECT *, log_density + ln(weight) AS log_score FROM (
+                        SELECT *, {measure.log_density} AS log_density FROM (
+                            SELECT name, hpx, ordinal, ra, "dec", distance_mpc, distance_error_mpc,
+                                weight, {TILE} AS tile
+                            FROM {partition_name(self.catalog.id)}
+                            WHERE hpx >= run.lower AND hpx < run.upper
+                                AND weight >= run.least_weight AND {measure.condition}
+                            OFFSET 0
+                        ) AS candidate OFFSET 0
+                    ) AS measured
                 ) AS galaxy
-                OFFSET 0
-            ) AS measured
-            WHERE log_density >= CAST(:least_log_density AS float8)
-        ) AS scored"""
-
-    def _run(self, query: str, tiles: Tiles, **parameters: int) -> list[Any]:
-        runs = ranges.merge(tiles.numbers, tiles.numbers + 1)
-        starts = np.searchsorted(tiles.numbers, runs[::2])
-        arrays = {
-            "first": runs[::2] + 1,  # SQL's subscripts start at 1
-            "last": runs[1::2],
-            "near": np.minimum.reduceat(tiles.near, starts),
-            "far": np.maximum.reduceat(tiles.far, starts),
-            "least_weight": np.minimum.reduceat(tiles.least_weight, starts),
-        }
-        values = {
-            **{name: array_literal(array) for name, array in arrays.items()},
-            "skymap_id": self.stored.id,
-            "least_log_density": self.least_log_density,
-        }
-        return list(self.connection.execute(text(query), values | parameters))
+                WHERE log_score >= CAST(:floor AS float8)
+            ) {query}
+        """
+        values = _literals({"tile_lower": self.skymap.bounds[tiles], **arrays, **runs._asdict()})
+        return self.connection.execute(
+            text(statement), values | {"floor": floor}, execution_options=options
+        )
 
 
-def count_in_region(connection: Connection, catalog: LoadedCatalog, region: Ints) -> int:
-    """Galaxies are numbered along the line, so a range's count needs only its two ends."""
-    query = f"""
-        SELECT sum((1 - 2 * (place & 1)) * coalesce(
-            (SELECT ordinal FROM {partition_name(catalog.id)} WHERE hpx >= edge
-             ORDER BY hpx, ordinal LIMIT 1),
-            :total
-        ))
-        FROM unnest(CAST(:edges AS bigint[])) WITH ORDINALITY AS edges(edge, place)
-    """
-    parameters = {"edges": array_literal(region), "total": catalog.galaxy_count}
-    return int(connection.scalar(text(query), parameters) or 0)
+_ORDERED = """
+    SELECT name, hpx, ordinal, ra, "dec", distance_mpc, log_density, log_score,
+        top + ln(sum(exp(greatest(log_score - top, -700))) OVER ())
+    FROM (SELECT *, max(log_score) OVER () AS top FROM scored) AS scored
+    ORDER BY log_score DESC, name COLLATE "C", ordinal
+"""
+
+
+def _literals(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    return {name: array_literal(array) for name, array in arrays.items()}

@@ -3,18 +3,24 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sqlalchemy import Connection, text
+from sqlalchemy import Connection, select, text
 
+from skyrank.config.reference import Catalog
+from skyrank.db.grids import fetch_grid, store_grid
 from skyrank.db.loading.build import Build
 from skyrank.db.loading.galaxy_copy import copy_galaxies
 from skyrank.db.loading.versions import vacuum
 from skyrank.db.tables.reference import catalogs, partition_name
+from skyrank.reference.catalogs.density import mean_density
+from skyrank.reference.catalogs.grid import GridBuilder
 from skyrank.reference.catalogs.reader import CatalogReader
 from skyrank.reference.catalogs.sorting import SkySorter
 from skyrank.reference.catalogs.statistics import Summary
 
 # A galaxy whose mass or light was never measured is most likely a faint one.
 _BLANK_WEIGHT_PERCENTILE = 10
+# Clustering and incompleteness stay within this factor. B light is 19 times K's, as loaded.
+_DENSITY_FACTOR = 5
 
 
 def build_catalog(build: Build) -> tuple[int, list[str]]:
@@ -33,12 +39,18 @@ def build_catalog(build: Build) -> tuple[int, list[str]]:
         with connection.begin():
             catalog_id = build.add_row(catalogs, **facts)
             partition = _create_partition(connection, catalog_id)
-            blank = facts["blank_weight"] or 1
+            blank, grid = facts["blank_weight"] or 1, GridBuilder(count, weights.most)
             for done in copy_galaxies(
-                connection, partition, sorter.sorted(), catalog_id=catalog_id, blank_weight=blank
+                connection,
+                partition,
+                sorter.sorted(),
+                grid,
+                catalog_id=catalog_id,
+                blank_weight=blank,
             ):
                 build.report("writing", done / count)
             build.report("indexing", 0)
+            store_grid(connection, catalog_id, grid.finish())
             # This builds the parent's index on the partition, and blocks no reader.
             attach = (
                 f"ALTER TABLE galaxies ATTACH PARTITION {partition} FOR VALUES IN ({catalog_id})"
@@ -47,6 +59,25 @@ def build_catalog(build: Build) -> tuple[int, list[str]]:
     vacuum(connection, "FREEZE, ANALYZE", partition)
     build.report("indexing", 1)
     return catalog_id, _describe(facts, reader.account())
+
+
+def density_report(connection: Connection, name: str, config: Catalog) -> list[str]:
+    """A line for the report that compares a loaded catalogue with its mean density, if known."""
+    if not (expected := mean_density(config)):
+        return []
+    with connection.begin():
+        row = select(catalogs.c.id).where(catalogs.c.name == name, catalogs.c.current)
+        found = fetch_grid(connection, connection.execute(row).scalar_one()).coverage.nearby_density
+    if not found:
+        return ["No galaxy has a distance, so none has a host probability"]
+    if 1 / _DENSITY_FACTOR < found / expected < _DENSITY_FACTOR:
+        return [f"Nearby, it holds {found / expected:.0%} of the mean density"]
+    doubt = (
+        f"Nearby, its weight is {found:.3g} per Mpc³, but mean_density is {expected:.3g}: the unit "
+        "is probably wrong, and the host probabilities with it. Check weight, weight_scale and "
+        "mean_density"
+    )
+    return [doubt + (", unless it does list so few galaxies" if found < expected else "")]
 
 
 def _create_partition(connection: Connection, catalog_id: int) -> str:

@@ -34,7 +34,11 @@ def _versioned(name: str, *columns: Column[Any]) -> Table:
     )
 
 
-telescopes = _versioned("telescopes", required("field_count", Integer))
+telescopes = _versioned(
+    "telescopes",
+    required("field_count", Integer),
+    Column("outline", LargeBinary),  # the footprint, if it points freely and has no fields
+)
 
 fields = Table(
     "fields",
@@ -78,8 +82,17 @@ galaxies = Table(
     required("weight", Double),  # above 0; 1 in an unweighted catalogue
     required("ordinal", Integer),  # from 0, in order of hpx: a range's count is a difference
     required("name", Text),
+    Column("distance_error_mpc", Double),  # one standard deviation
     Index("galaxies_hpx", "hpx", "ordinal", postgresql_include=["distance_mpc", "weight"]),
     postgresql_partition_by="LIST (catalog_id)",
+)
+
+# A load's WeightGrid. It is derived from the galaxies, and made again if its row is missing.
+weight_grids = Table(
+    "weight_grids",
+    metadata,
+    link("catalog_id", "catalogs", primary_key=True),
+    required("packed", LargeBinary),
 )
 
 

@@ -1,7 +1,8 @@
 """The catalogues' part of a result. It has a connection of its own, to run beside the fields."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 from sqlalchemy import Engine
 
@@ -12,13 +13,20 @@ from skyrank.message.catalogs import CatalogResult
 from skyrank.message.result import Distance
 from skyrank.ranking.catalog_index import LoadedCatalog
 from skyrank.ranking.galaxies import GalaxyRanker
-from skyrank.ranking.stored_map import StoredMap
+from skyrank.reference.catalogs.density import mean_density
+from skyrank.skymaps.hosts import Hosts
 from skyrank.skymaps.skymap import SkyMap
 
 
-class GalaxyLists(NamedTuple):
-    catalogs: dict[str, CatalogResult]
-    warnings: list[str]
+@dataclass
+class GalaxyLists:
+    catalogs: dict[str, CatalogResult] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    hosts: dict[str, Hosts] = field(default_factory=dict)
+    """For the catalogues that a telescope plans for, if the map has distances."""
+
+    def __iter__(self) -> Any:
+        return iter((self.catalogs, self.warnings))
 
 
 def rank_catalogs(
@@ -29,19 +37,25 @@ def rank_catalogs(
     distance: Distance | None,
 ) -> GalaxyLists:
     """The caller's transaction has to keep `loaded` readable meanwhile."""
-    lists, ranking = GalaxyLists({}, []), settings.ranking
+    lists, ranking = GalaxyLists(), settings.ranking
     if not settings.catalogs:
         return lists
+    planned_for = {telescope.catalog for telescope in settings.telescopes.values()}
     with engine.connect() as connection:
-        # The caller's copy cannot be seen until it commits. This one is rolled back, and still
-        # costs a third of what sending the tiles as query parameters would.
-        stored = StoredMap.store(connection, skymap)
-        ranker = GalaxyRanker(connection, stored, ranking.credible_level, ranking.galaxy_selection)
-        for name in settings.catalogs:
+        ranker = GalaxyRanker(connection, skymap, ranking.credible_level, ranking.galaxy_selection)
+        for name, config in settings.catalogs.items():
             if name not in loaded:
                 lists.warnings.append(f"Catalogue {name} is left out: it is not loaded.")
                 continue
             with warning_on_failure(connection, lists.warnings, f"Catalogue {name}"):
-                part = lists.catalogs[name] = ranker.rank(loaded[name], ranking.max_galaxies)
-                lists.warnings.extend(galaxy_warnings(loaded[name], part, distance, ranking))
+                listing = ranker.listing(
+                    loaded[name],
+                    ranking.max_galaxies,
+                    mean_density(config),
+                    for_planning=name in planned_for,
+                )
+                lists.catalogs[name] = listing.result
+                lists.warnings.extend(galaxy_warnings(loaded[name], listing, distance, ranking))
+                if listing.hosts:
+                    lists.hosts[name] = listing.hosts
     return lists

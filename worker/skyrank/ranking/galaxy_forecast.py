@@ -1,0 +1,108 @@
+"""What a search of the galaxies would find, estimated from their grid at a sample of the map."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from skyrank.healpix.index import Floats, Ints
+from skyrank.ranking.galaxy_measures import LOG_OF_ZERO, Measure
+from skyrank.reference.catalogs.grid import GRADE_STEP, SUM_LEVEL, TOP_GRADE, WeightGrid, rows
+from skyrank.skymaps.skymap import SkyMap
+
+_POINTS = 1024
+_DITHER = (np.arange(_POINTS) * (math.sqrt(5) - 1) / 2 + 0.5) % 1  # even, over any stretch
+_GRADE_WEIGHTS = np.exp((np.arange(TOP_GRADE + 1) - TOP_GRADE) * GRADE_STEP)
+
+
+class SkySample(NamedTuple):
+    """Points along the level-29 line, each standing for a stretch of the map's probability."""
+
+    hpx: Ints
+    tiles: Ints
+    areas: Floats
+    """Steradians that each stands for."""
+    edges: Floats
+    """Of the stretches, in the map's cumulative probability."""
+    dither: Floats = _DITHER
+    """From 0 to 1, so that the points between them try every distance."""
+
+    @classmethod
+    def of(cls, skymap: SkyMap) -> Self:
+        """Closer together near the peak, which is all that a dense catalogue's list comes from."""
+        levels = skymap.credible_levels(np.arange(len(skymap)))
+        attention = np.append(0, np.cumsum(skymap.probabilities * (1 + 0.5 / np.sqrt(levels))))
+        steps = np.linspace(0, attention[-1], 2 * _POINTS + 1)
+        tiles = np.searchsorted(attention, steps[1::2]) - 1
+        share = (steps[1::2] - attention[tiles]) / (attention[tiles + 1] - attention[tiles])
+        lower, length = skymap.bounds[tiles], skymap.bounds[tiles + 1] - skymap.bounds[tiles]
+        hpx = lower + np.minimum((share * length).astype(np.int64), length - 1)
+        edges = np.interp(steps[::2], attention, skymap.cumulative)
+        return cls(hpx, tiles, np.diff(edges) / skymap.probdensity[tiles], edges)
+
+    def spread(self, values: Floats, skymap: SkyMap, pooling: int = 1) -> Floats:
+        """A value for each tile, from one for each point. Pooling neighbours evens out dither."""
+        running = np.append(0, np.cumsum(values))[::pooling]
+        return np.asarray(np.diff(np.interp(skymap.cumulative, self.edges[::pooling], running)))
+
+
+class Forecast:
+    """Scores are in logarithms, and a *floor* is the least score that a search asks for."""
+
+    def __init__(self, measure: Measure, sample: SkySample, grid: WeightGrid, max_weight: float):
+        # Cells about as large as what the points stand for, so that little falls between them.
+        levels = np.clip(np.log2(math.pi / 3 / sample.areas) // 2, 0, SUM_LEVEL).astype(np.int64)
+        cells_worth = sample.areas * 4.0**levels / (math.pi / 3) * measure.inside[sample.tiles]
+        weights = grid.sums[rows(sample.hpx, levels)] * cells_worth[:, None]
+        scores = measure.typical(sample.tiles, sample.dither) + math.log(max_weight)
+        counted = (weights > 0) & (scores > LOG_OF_ZERO / 2)
+        self._points, bands = np.nonzero(counted)
+        self._weights, scores = weights[counted], scores[counted]
+        self._top = float(scores.max(initial=LOG_OF_ZERO))
+        """What the catalogue's heaviest galaxy would score in the best of these places."""
+        self._relative = np.exp(scores - self._top)
+        self._grades = TOP_GRADE + 1 + (self._top - scores) / GRADE_STEP
+        self._band_starts = bands * (TOP_GRADE + 2)
+        # For a unit of a band's weight: the galaxies at or above each grade, and the weight below.
+        census = grid.census / np.sum(grid.census * _GRADE_WEIGHTS, axis=1, keepdims=True)
+        self._above = np.pad(np.cumsum(census[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1))).ravel()
+        self._below = np.pad(np.cumsum(census * _GRADE_WEIGHTS, axis=1), ((0, 0), (1, 0))).ravel()
+
+    def floor_for(self, count: float) -> float:
+        """The floor that about this many galaxies reach; minus infinity if there are too few."""
+        return self._highest(
+            lambda floor: np.sum(self._weights * self._above[self._places(floor)]) >= count
+        )
+
+    def floor_for_sum(self, count: float, neglected: float) -> float:
+        """As `floor_for`, but no lower than leaves this share of the scores' sum below it."""
+        if not self._weights.size:
+            return math.inf
+        floor, enough = self.floor_for(count), neglected * np.sum(self._weights * self._relative)
+        if np.sum(self._left_below(floor)) > enough:
+            return floor
+        return self._highest(lambda floor: np.sum(self._left_below(floor)) <= enough)
+
+    def log_sums_below(self, floor: float) -> Floats:
+        """For each point of the sample, ln of the sum of the scores under the floor."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.bincount(self._points, self._left_below(floor), _POINTS)) + self._top
+
+    def _left_below(self, floor: float) -> Floats:
+        return np.asarray(self._weights * self._relative * self._below[self._places(floor)])
+
+    def _places(self, floor: float) -> Ints:
+        """In the tables, of the lowest grade that reaches the floor."""
+        grades = np.clip(self._grades + (floor - self._top) / GRADE_STEP, 0, TOP_GRADE + 1)
+        return np.asarray(self._band_starts + grades.astype(np.int64))
+
+    def _highest(self, is_low_enough: Callable[[float], object]) -> float:
+        """By bisecting the logarithm of its depth, which runs from a thousandth to millions."""
+        shallow, deep = 1e-3, 1e7
+        if not is_low_enough(self._top - deep):
+            return -math.inf
+        while deep - shallow > min(0.1 * shallow, 0.05 + 0.002 * shallow):
+            depth = math.sqrt(shallow * deep)
+            shallow, deep = (shallow, depth) if is_low_enough(self._top - depth) else (depth, deep)
+        return self._top - deep

@@ -1,0 +1,107 @@
+"""Host probabilities: each galaxy's score, over the sum for all galaxies, catalogued or not."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from skyrank.healpix.index import Floats
+from skyrank.ranking.galaxy_forecast import Forecast, SkySample
+from skyrank.ranking.galaxy_measures import LOG_OF_ZERO, ByVolume
+from skyrank.ranking.galaxy_queries import Galaxies, GalaxyScan
+from skyrank.reference.catalogs.completeness import Coverage
+from skyrank.skymaps.distance import VolumeDensity, comoving_share
+from skyrank.skymaps.hosts import Hosts
+from skyrank.skymaps.skymap import SkyMap
+
+# SQL sums this many of the best galaxies, and the grid stands in for the rest. Those are each too
+# light to matter, so their shot noise is under 1 / (2 √_LEADERS) of the whole.
+_LEADERS = 750
+_NEGLECTED = 1e-3  # a sparse catalogue's sum is complete long before that
+_STEPS, _DEPTH = 16, 12  # along a line of sight, while ln dP/dV is within _DEPTH of its peak
+
+
+@dataclass(frozen=True, eq=False)
+class HostOdds:
+    """The sums, in logarithms."""
+
+    leaders: Galaxies
+    """The best galaxies of the whole sky, with none left out between them."""
+    log_lesser: Floats
+    """Of the galaxies that SQL did not sum, at each point of the sample."""
+    log_missing: Floats
+    """Of those that the catalogue lacks, likewise."""
+    log_catalogued: float
+    is_calibrated: bool
+
+    @classmethod
+    def measure(
+        cls, scan: GalaxyScan, density: VolumeDensity, sample: SkySample, mean_density: float | None
+    ) -> Self:
+        """With no mean density, the catalogue is taken to be complete."""
+        everywhere = ByVolume(scan.grid.bands, density.log_at_distmu > LOG_OF_ZERO, density)
+        forecast = Forecast(everywhere, sample, scan.grid, scan.catalog.max_weight)
+        floor = forecast.floor_for_sum(_LEADERS, _NEGLECTED)
+        leaders, lesser = scan.best(everywhere, floor, 2 * _LEADERS), forecast.log_sums_below(floor)
+        missing = np.full(len(lesser), -np.inf)
+        if mean_density:
+            missing = _log_missing(density, sample, scan.grid.coverage, mean_density)
+        catalogued = _log_sum(np.append(lesser, leaders.log_sum[:1]))
+        return cls(leaders, lesser, missing, catalogued, bool(mean_density))
+
+    def allowing_for(self, listed: Galaxies) -> Self:
+        """A list that goes below the leaders can show that the grid's estimate fell short."""
+        sums = listed.log_sum[~np.isnan(listed.distance_mpc)]
+        return replace(self, log_catalogued=float(sums.max(initial=self.log_catalogued)))
+
+    @cached_property
+    def _log_total(self) -> float:
+        total = _log_sum(np.append(self.log_missing, self.log_catalogued))
+        # The margin keeps a sum of many rounded probabilities from passing 1.
+        return total + 1e-9 if total > LOG_OF_ZERO / 2 else math.inf
+
+    @property
+    def in_catalog(self) -> float:
+        """The chance that the host is in the catalogue."""
+        return math.exp(self.log_catalogued - self._log_total)
+
+    def of(self, galaxies: Galaxies) -> Floats:
+        """The chance that each is the host. NaN for one with no distance."""
+        log_scores = np.where(np.isnan(galaxies.distance_mpc), np.nan, galaxies.log_score)
+        return np.asarray(np.exp(log_scores - self._log_total))
+
+    def for_planning(self, listed: Galaxies, sample: SkySample, skymap: SkyMap) -> Hosts | None:
+        """None if a catalogue that is taken to be complete has no galaxy that could be the host."""
+        if self._log_total == math.inf:
+            return None
+        others = self.leaders.subset(~np.isin(self.leaders.ordinal, listed.ordinal))
+        known = listed.followed_by(others)
+        chances = np.nan_to_num(self.of(known))
+        elsewhere = sample.spread(np.exp(self.log_missing - self._log_total), skymap)
+        if (lesser := _log_sum(self.log_lesser)) > -math.inf:
+            shares = sample.spread(np.exp(self.log_lesser - lesser), skymap, pooling=8)
+            elsewhere += shares * max(self.in_catalog - chances.sum(), 0)
+        return Hosts(
+            known.ra, known.dec, chances, listed.name.tolist(), elsewhere, self.is_calibrated
+        )
+
+
+def _log_sum(logarithms: Floats) -> float:
+    return float(np.logaddexp.reduce(logarithms))
+
+
+def _log_missing(
+    density: VolumeDensity, sample: SkySample, coverage: Coverage, mean_density: float
+) -> Floats:
+    """ln of mean_density ∫ dP/dV (1 - C) dV_comoving, over what each point stands for."""
+    sight = density.subset(sample.tiles[:, None])
+    near, far = sight.interval_above((peak := sight.log_peak()) - _DEPTH)
+    step = (far - near) / _STEPS
+    distance = near + step * (np.arange(_STEPS) + sample.dither[:, None])
+    lacking = 1 - coverage.completeness(sample.hpx[:, None], distance, mean_density)
+    volumes = sample.areas[:, None] * distance**2 * step * comoving_share(distance)
+    integral = np.sum(np.exp(sight.log_at(distance) - peak) * lacking * volumes, axis=1)
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.log(integral) + peak[:, 0] + math.log(mean_density))
