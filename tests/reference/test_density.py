@@ -30,7 +30,8 @@ K, B, MASS = 4.998e8 * H70, 1.98e8 * H70, 2.97e8 * H70
     ],
 )
 def test_mean_density(keys, expected):
-    assert mean_density(Catalog(source="c", **keys)) == pytest.approx(expected, rel=1e-3)
+    density = mean_density(Catalog(source="c", **keys))
+    assert density == (expected and pytest.approx(expected, rel=1e-3))
 
 
 @pytest.mark.parametrize("density", [0, "inf", "V", "stellar-mass"])
