@@ -10,9 +10,10 @@ from skyrank.config import Settings
 from skyrank.config.reference import Catalog
 from skyrank.config.telescopes import Telescope
 from skyrank.db.engine import is_outage
+from skyrank.db.grids import store_missing_grids
 from skyrank.db.loading import versions
 from skyrank.db.loading.build import Build
-from skyrank.db.loading.catalogs import build_catalog
+from skyrank.db.loading.catalogs import build_catalog, density_report
 from skyrank.db.loading.report import Kind, LoadReport, Progress
 from skyrank.db.loading.telescopes import build_telescope
 from skyrank.db.tables.queues import deployment
@@ -40,6 +41,7 @@ def load_reference(
     with versions.sole_loader(engine, progress) as connection:
         loader = _Loader(connection, settings, progress)
         versions.drop_unused(connection)
+        store_missing_grids(connection)
         for kind, table, configured in _sections(settings):
             with connection.begin():
                 loaded = versions.current_fingerprints(connection, table)
@@ -116,7 +118,7 @@ class _Loader:
                 with self.connection.begin():
                     row = update(table).where(table.c.name == name, table.c.current)
                     self.connection.execute(row.values(fingerprint=now.model_dump_json()))
-            return LoadReport(kind, name, lines=["unchanged"])
+            return LoadReport(kind, name, lines=["unchanged", *self._checks(name, config)])
 
         files = sources.local_files(now, downloader, downloading)
         builder = build_telescope if kind == "telescope" else build_catalog
@@ -125,7 +127,7 @@ class _Loader:
         )
         row_id, lines = builder(build)
         self._swap(table, name, row_id)
-        return LoadReport(kind, name, changed=True, lines=lines)
+        return LoadReport(kind, name, changed=True, lines=[*lines, *self._checks(name, config)])
 
     def leave_or_remove(self, kind: Kind, table: Table, name: str, *, prune: bool) -> LoadReport:
         if not prune:
@@ -133,6 +135,10 @@ class _Loader:
             return LoadReport(kind, name, lines=[kept])
         self._swap(table, name, None)
         return LoadReport(kind, name, changed=True, lines=["removed"])
+
+    def _checks(self, name: str, config: Telescope | Catalog) -> list[str]:
+        """What the rows say of keys that can change without a new load."""
+        return density_report(self.connection, name, config) if isinstance(config, Catalog) else []
 
     def _swap(self, table: Table, name: str, row_id: int | None) -> None:
         versions.make_current(self.connection, table, name, row_id)
