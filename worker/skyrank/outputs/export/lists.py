@@ -1,12 +1,13 @@
 """The lists to export: as they were published, or ranked again where more is asked for."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
 from sqlalchemy import Connection
 
 from skyrank.config import Settings
@@ -18,9 +19,10 @@ from skyrank.events.trial import rank_again
 from skyrank.message.catalogs import RankedGalaxy
 from skyrank.message.telescopes import Exposure, TelescopeResult
 from skyrank.planning.windows import Night
-from skyrank.ranking.galaxies import GalaxyRanker
+from skyrank.ranking.catalog_index import LoadedCatalog
+from skyrank.ranking.galaxies import GalaxyRanker, Selection
 from skyrank.ranking.reference import current_reference
-from skyrank.ranking.stored_map import StoredMap
+from skyrank.reference.catalogs.density import mean_density
 from skyrank.skymaps.skymap import SkyMap
 
 Part = TypeVar("Part")
@@ -73,15 +75,8 @@ class Lists:
         if not self.everything:
             return {name: [_columns_of(part.galaxies)] for name, part in published.items()}
         loaded = current_reference(self.connection).catalogs
-        level = self.settings.ranking.credible_level
         return {
-            name: [
-                _columns_of(
-                    GalaxyRanker(self.connection, self._map, level, part.selection)
-                    .rank(_ranked_again(loaded, name), limit=None)
-                    .galaxies
-                )
-            ]
+            name: self._whole_selection(name, _ranked_again(loaded, name), part.selection)
             for name, part in published.items()
         }
 
@@ -96,6 +91,19 @@ class Lists:
         if night := self._night(self.telescope):
             return night
         raise SkyrankError(f"Windows need a site: set telescopes.{self.telescope}.site.")
+
+    def _whole_selection(
+        self, name: str, catalog: LoadedCatalog, selection: Selection
+    ) -> Iterator[Columns]:
+        level, configured = self.settings.ranking.credible_level, self.settings.catalogs.get(name)
+        ranker = GalaxyRanker(self.connection, self.skymap, level, selection)
+        density = mean_density(configured) if configured else None
+        for batch in ranker.whole_selection(catalog, density):
+            # NaN, the only value unlike itself, stands for null.
+            yield {
+                key: np.ma.array(cells, mask=cells != cells).tolist()
+                for key, cells in batch.items()
+            }
 
     def _settings_for(self, names: set[str]) -> Settings:
         """Today's, for these telescopes alone and for what their plans depend on."""
@@ -124,12 +132,6 @@ class Lists:
     @cached_property
     def skymap(self) -> SkyMap:
         return skymap_of(self.connection, self.stored, self.settings)
-
-    @cached_property
-    def _map(self) -> StoredMap:
-        if self.stored.skymap_id is None:
-            return StoredMap.store(self.connection, self.skymap)
-        return StoredMap(self.stored.skymap_id, self.skymap)
 
     def _chosen(self, parts: dict[str, Part], name: str | None, kind: str) -> dict[str, Part]:
         event_id = self.stored.result.event_id
