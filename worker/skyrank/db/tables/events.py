@@ -13,7 +13,7 @@ from sqlalchemy import (
 )
 from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB
 
-from skyrank.db.tables.columns import Time, key, link, metadata, required, stamp
+from skyrank.db.tables.columns import Time, flag, key, link, metadata, required, stamp
 
 # A map is one row of arrays, so that no query on it can be slowed by other maps.
 skymaps = Table(
@@ -58,6 +58,7 @@ notices = Table(
     link("event_pk", "events", index=True),
     Column("parsed", JSON),  # the Notice, without its maps
     required("payload", LargeBinary),
+    flag("is_report"),  # from a robot, and not from a mission
 )
 
 downloads = Table(
