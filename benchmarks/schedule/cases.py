@@ -32,7 +32,7 @@ ZTF = {
 }
 GOTO = {
     "fields": str(DATA / "fields/GOTO-4.tess"),
-    "size_deg": [4.23, 4.23],
+    "size_deg": (4.23, 4.23),
     "site": {"latitude": 28.7134, "longitude": -17.9058, "height": 2396, **_LIMITS},
     "schedule": {"slew_deg_per_second": 4, **_TIMES},
 }

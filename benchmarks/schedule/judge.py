@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,11 +19,13 @@ from benchmarks.schedule.cases import Case
 
 iers.conf.auto_download = False
 
-# What a limit may be missed by: less than the sky turns in five seconds, and a rounded time.
-SLACK_DEG, SLACK_SECONDS = 0.02, 0.5
+# What a limit may be missed by: refraction, which some count and we do not, and a rounded time.
+SLACK_DEG, SLACK_SECONDS = 0.05, 0.5
 # MOCPy takes every cell that a shape touches. These are 13″ wide: 0.8% of a ZTF chip too much.
 _DEPTH = 14
 
+Shape = str | float | tuple[float, float]
+"""A DS9 file of polygons, a radius, or a width and height."""
 Exposure = Mapping[str, Any]
 """As in skyrank's message: `start` and `end` in ISO form, `ra`, `dec` and `filter`."""
 
@@ -58,9 +61,8 @@ def judge(case: Case, schedules: Mapping[str, Sequence[Exposure]]) -> Verdict:
                 kept.append(exposure)
         written += [(name, centre) for _, centre in _finished(telescope, exposures)]
         legal += [(end, (name, centre)) for end, centre in _finished(telescope, kept)]
-        outlines = _outlines(telescope)
-        for centre in set(map(_centre, exposures)):
-            footprints[name, centre] = _footprint(telescope, outlines, *centre)
+        shape = telescope.get("footprint") or telescope.get("radius_deg") or telescope["size_deg"]
+        footprints |= {(name, at): _footprint(shape, *at) for at in map(_centre, exposures)}
 
     skymap = Table.read(case.skymap)["UNIQ", "PROBDENSITY"]
 
@@ -144,25 +146,22 @@ def _finished(
             yield _end(exposure), _centre(exposure)
 
 
-def _outlines(telescope: Mapping[str, Any]) -> SkyCoord | None:
-    """The corners of each chip, about RA 0, Dec 0. None for a round field."""
-    if "radius_deg" in telescope:
-        return None
-    if "footprint" in telescope:
-        chips = [region.vertices for region in Regions.read(telescope["footprint"], format="ds9")]
+@lru_cache
+def _outlines(shape: str | tuple[float, float]) -> SkyCoord:
+    """The corners of each chip, about RA 0, Dec 0."""
+    if isinstance(shape, str):
+        chips = [region.vertices for region in Regions.read(shape, format="ds9")]
         return SkyCoord([c.ra.deg for c in chips], [c.dec.deg for c in chips], unit="deg")
-    x, y = np.tan(np.radians(telescope["size_deg"]) / 2)
+    x, y = np.tan(np.radians(shape) / 2)
     east, north = np.array([[-x, x, x, -x]]), np.array([[-y, -y, y, y]])
     return SkyCoord(np.arctan(east), np.arctan2(north, np.hypot(1, east)), unit="rad")
 
 
-def _footprint(
-    telescope: Mapping[str, Any], outlines: SkyCoord | None, ra: float, dec: float
-) -> MOC:
-    if outlines is None:
-        radius = telescope["radius_deg"] * u.deg
-        return MOC.from_cone(ra * u.deg, dec * u.deg, radius=radius, max_depth=_DEPTH)
-    offsets = SkyCoord(ra, dec, unit="deg").skyoffset_frame()
+@lru_cache(maxsize=500)
+def _footprint(shape: Shape, ra: float, dec: float) -> MOC:
+    if isinstance(shape, float):
+        return MOC.from_cone(ra * u.deg, dec * u.deg, radius=shape * u.deg, max_depth=_DEPTH)
+    outlines, offsets = _outlines(shape), SkyCoord(ra, dec, unit="deg").skyoffset_frame()
     corners = SkyCoord(outlines.ra, outlines.dec, frame=offsets).icrs
     first, *others = MOC.from_polygons(corners, max_depth=_DEPTH, n_threads=1)
     return first.union(*others) if others else first

@@ -5,16 +5,62 @@ import json
 import os
 import subprocess
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.schedule.cases import Case
 from tests.support.data import ROOT
 
 FOLDER = ROOT / "build/peers"
+# Of circles with the areas of the real fields.
+_RADII_DEG = {"ztf": 3.85, "goto": 2.39}
+_TIME_FOR_ANY_SLEW = {"readout_seconds": 70}
 
 
-def run_peer(program: str, case: Case, options: list[str]) -> dict[str, Any]:
+class Answer(NamedTuple):
+    case: Case
+    """As it is to be judged."""
+    schedules: dict[str, Any]
+    seconds: float
+
+
+def peers_on(case: Case) -> dict[str, Answer]:
+    """By the name of each peer and setting."""
+    # Neither pays for a slew. Given this much for the readout, neither can be short of time.
+    unhurried = _changed(case, lambda _, t: t | {"schedule": t["schedule"] | _TIME_FOR_ANY_SLEW})
+    main_grid = ["--scheduleType=greedy", "--doUsePrimary"]  # it does not see that fields overlap
+    runs = {
+        "gwemopt, default": (case, []),
+        "gwemopt, greedy": (case, main_grid[:1]),
+        "gwemopt, main grid": (case, main_grid),
+    }
+    has_filters = any("filters" in each["schedule"] for each in case.telescopes.values())
+    if has_filters:
+        in_blocks = [*main_grid, "--doAlternatingFilters", "--doBalanceExposure"]
+        runs["gwemopt, in blocks"] = case, in_blocks
+    else:
+        runs["gwemopt, unhurried"] = unhurried, main_grid
+    answers = {name: Answer(case, **_run("gwemopt", *run)) for name, run in runs.items()}
+    if not has_filters:
+        with_discs = _changed(case, _as_disc)
+        answer = _run("tilepy", with_discs, [])
+        answers["tilepy"] = Answer(case, **answer)
+        answers["tilepy, on its discs"] = Answer(with_discs, **answer)
+        answer = _run("tilepy", _changed(unhurried, _as_disc), [])
+        answers["tilepy, unhurried"] = Answer(case, **answer)
+    return answers
+
+
+def _changed(case: Case, change: Callable[[str, dict], dict]) -> Case:
+    return case._replace(telescopes={n: change(n, t) for n, t in case.telescopes.items()})
+
+
+def _as_disc(name: str, telescope: dict) -> dict:
+    return {key: telescope[key] for key in ("site", "schedule")} | {"radius_deg": _RADII_DEG[name]}
+
+
+def _run(program: str, case: Case, options: list[str]) -> dict[str, Any]:
     """Its `schedules`, and the CPU `seconds` that they took after its imports.
 
     A run takes up to a minute, so its answer stays in build/peers/answers until that is deleted.
@@ -22,7 +68,7 @@ def run_peer(program: str, case: Case, options: list[str]) -> dict[str, Any]:
     script = Path(__file__).with_name(f"with_{program}.py")
     task = {"start": case.start.isoformat(), "telescopes": case.telescopes, "options": options}
     task_text = json.dumps({"skymap": str(case.skymap), **task})
-    digest = hashlib.sha256(task_text.encode()).hexdigest()[:12]
+    digest = hashlib.sha256(script.read_bytes() + task_text.encode()).hexdigest()[:12]
     answer = FOLDER / f"answers/{program}-{digest}.json"
     if not answer.exists():
         answer.parent.mkdir(exist_ok=True)

@@ -30,6 +30,8 @@ def schedule(skymap, start, telescopes, options):
     for name, telescope in telescopes.items():
         config, readout = params["config"][NAMES[name]], telescope["schedule"]["readout_seconds"]
         config.update(readout=readout, overhead_per_exposure=readout)
+        if len(filters) == 1:  # or it would leave time for a change after every exposure
+            config["filt_change_time"] = 0
         # It draws a square with `FOV` as half the side, and so twice too wide.
         config["FOV"] /= 2
 
