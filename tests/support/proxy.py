@@ -1,7 +1,8 @@
-"""A loopback proxy that can be cut, or made to hang without closing anything."""
+"""A loopback proxy that can be cut, slowed, or made to hang without closing anything."""
 
 import socket
 import threading
+import time
 from contextlib import contextmanager, suppress
 
 
@@ -9,6 +10,7 @@ class Proxy:
     def __init__(self, target=None):
         """`target` is "host:port", or the path of a Unix socket."""
         self.target = target
+        self.bytes_per_second = None
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port = self._listener.getsockname()[1]
         self.address = f"127.0.0.1:{self.port}"
@@ -70,7 +72,9 @@ class Proxy:
 
     def _pump(self, source, sink):
         with suppress(OSError):
-            while data := source.recv(2**18):
+            while data := source.recv(2**13 if self.bytes_per_second else 2**18):
+                if self.bytes_per_second:
+                    time.sleep(len(data) / self.bytes_per_second)
                 if source not in self._frozen:
                     sink.sendall(data)
         self._drop([source, sink])
