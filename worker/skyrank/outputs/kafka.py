@@ -1,6 +1,7 @@
 """Publishing to Kafka. A message counts as sent only when the broker has acknowledged it."""
 
 import logging
+import re
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
@@ -26,6 +27,9 @@ _DEFAULTS = {
     "partitioner": "murmur2_random",  # as Java clients do
 }
 _REQUEST_SECONDS, _FLUSH_SECONDS = 5, 30
+# librdkafka has one code for every failure to get a token, and quotes curl or the server's answer.
+_NO_TOKEN = "Failed to acquire SASL OAUTHBEARER token"
+_OAUTH_REFUSAL = re.compile(r"invalid_(client|grant|scope)|unauthorized|access_denied", re.I)
 
 Client = TypeVar("Client")
 
@@ -38,6 +42,9 @@ def new_client(kind: Callable[..., Client], options: Mapping[str, Any], section:
 
 
 def describe(error: KafkaError) -> str:
+    """The error in an operator's words."""
+    if _NO_TOKEN in error.str() and not _OAUTH_REFUSAL.search(error.str()):
+        return f"the token server is out of reach, or gave no token ({error.str()})"
     if error.code() in (KafkaError._AUTHENTICATION, KafkaError.SASL_AUTHENTICATION_FAILED):
         return f"the credentials were rejected ({error.str()})"
     return str(error.str())
@@ -103,6 +110,12 @@ class Publisher:
                 raise UnavailableError(reason) from None
             self._producer.poll(0)
             raise UnavailableError(describe(self._last_error or error)) from None
+
+    def has_topic(self) -> bool:
+        """Whether the broker answers, and has the topic."""
+        with suppress(KafkaException):
+            return self._topic_error() is None
+        return False
 
     def _topic_error(self) -> KafkaError | None:
         metadata = self._producer.list_topics(self.topic, timeout=_REQUEST_SECONDS)

@@ -1,11 +1,14 @@
 """The loop that publishes one lane of the outbox."""
 
 import json
+import time
+from collections.abc import Collection, Sequence
 from datetime import UTC, datetime
 from typing import Any
 
 import pybase64
-from sqlalchemy import Engine, Row, func, text, update
+import structlog
+from sqlalchemy import Connection, Engine, Row, func, text, update
 
 from skyrank.config.kafka import Output
 from skyrank.daemon.health import metrics
@@ -16,13 +19,15 @@ from skyrank.errors import UnavailableError
 from skyrank.events.queues.outbox import Lane
 from skyrank.outputs.kafka import Publisher
 
+log = structlog.get_logger()
+
 _DEAD_LETTER_BYTES = 600_000  # 800 kB in base64
 _RETRY_SECONDS = 1.0
 _CHECK_SECONDS = 5.0
 # Only each event's oldest unsent message, so that a failure cannot let a later revision overtake.
 _NEXT = text(f"""
-    SELECT head.id, event_id, message, sha256, reason, topic, partition, "offset", received_at,
-        notices.sent_at, octet_length(payload) AS size,
+    SELECT head.id, results.event_pk, event_id, message, sha256, reason, topic, partition,
+        "offset", received_at, notices.sent_at, octet_length(payload) AS size,
         CASE WHEN message IS NULL THEN substring(payload FOR {_DEAD_LETTER_BYTES}) END AS payload,
         set_config('idle_in_transaction_session_timeout', '60s', true)
     FROM (
@@ -32,12 +37,22 @@ _NEXT = text(f"""
             WHERE lane = :lane AND sent_at IS NULL
             ORDER BY coalesce(event_pk, -outbox.id), outbox.id
         ) AS oldest
-        ORDER BY id = ANY(CAST(:failed AS bigint[])), id LIMIT 20
+        WHERE id <> ALL(CAST(:skip AS bigint[])) ORDER BY id LIMIT 20
     ) AS head
     LEFT JOIN results ON results.id = head.result_id
     LEFT JOIN events ON events.id = results.event_pk
     LEFT JOIN notices ON notices.id = head.notice_id
     ORDER BY head.id
+""")
+# Their results stay. Sent after the retraction, they would set robots going again.
+_DROP_OVERTAKEN = text("""
+    DELETE FROM outbox USING results
+    WHERE results.id = result_id AND event_pk = :event_pk AND status = 'ranked'
+    AND sent_at IS NULL AND outbox.id < (
+        SELECT max(later.id) FROM outbox AS later JOIN results AS last ON last.id = later.result_id
+        WHERE last.event_pk = :event_pk AND last.status = 'retracted'
+    )
+    RETURNING revision
 """)
 
 
@@ -48,7 +63,8 @@ class KafkaDelivery:
         self._is_vital = lane is Lane.RESULTS
         self._broker_part = "output broker" if self._is_vital else f"{lane} topic"
         self._sending_part = f"publishing to {self._publisher.topic}"
-        self._failed: set[int] = set()
+        self._retry_at: dict[int, float] = {}
+        """By outbox row, for those that have failed."""
         if self._is_vital:
             problems.expect(self._broker_part, "connecting")
 
@@ -67,21 +83,49 @@ class KafkaDelivery:
         with self._engine.begin() as connection:
             if not try_hold(connection, Lock.OUTBOX, self._lane):
                 return _RETRY_SECONDS  # another replica is sending, and hears of new rows too
-            parameters = {"lane": self._lane, "failed": list(self._failed)}
-            rows = connection.execute(_NEXT, parameters).all()
-            failures = self._publisher.send([_key_and_value(row) for row in rows]) if rows else []
-            sent = [row for row, failure in zip(rows, failures, strict=True) if failure is None]
-            self._measure(sent)
-            if sent:
-                done = update(outbox).where(outbox.c.id.in_([row.id for row in sent]))
-                connection.execute(done.values(sent_at=func.clock_timestamp()))
-        if reason := next(filter(None, failures), None):
-            self._failed |= {row.id for row in rows} - {row.id for row in sent}
-            self._problems.report(self._sending_part, reason, vital=self._is_vital)
-            return 0 if sent else _RETRY_SECONDS
-        self._failed.clear()
-        self._problems.clear(self._sending_part)
-        return 0 if rows else None
+            if rows := self._unsent(connection, skip=self._retry_at):
+                self._send(connection, rows)
+            elif not self._retry_at:
+                self._problems.clear(self._sending_part)
+                return None
+            else:
+                return self._retry(connection)
+        return 0
+
+    def _retry(self, connection: Connection) -> float:
+        """Tries one failed message, alone, since a broker refuses a whole batch for one's fault."""
+        row_id, due = min(self._retry_at.items(), key=lambda item: item[1])
+        if (wait := due - time.monotonic()) > 0:
+            return wait
+        del self._retry_at[row_id]
+        rows = self._unsent(connection, skip=self._retry_at)
+        for row in (row for row in rows if row.id == row_id):  # unless another replica has sent it
+            # Asked first: if only the broker was away, the event's messages still go in order.
+            is_broker_there = self._publisher.has_topic()
+            self._send(connection, [row])
+            if is_broker_there and row_id in self._retry_at:
+                dropped = connection.scalars(_DROP_OVERTAKEN, {"event_pk": row.event_pk}).all()
+                if dropped:
+                    log.warning(
+                        "overtaken by a retraction", event_id=row.event_id, revisions=dropped
+                    )
+        return 0
+
+    def _unsent(self, connection: Connection, skip: Collection[int]) -> Sequence[Row[Any]]:
+        return connection.execute(_NEXT, {"lane": self._lane, "skip": list(skip)}).all()
+
+    def _send(self, connection: Connection, rows: Sequence[Row[Any]]) -> None:
+        failures = self._publisher.send([_key_and_value(row) for row in rows])
+        sent = []
+        for row, failure in zip(rows, failures, strict=True):
+            if failure:
+                self._retry_at[row.id] = time.monotonic() + _RETRY_SECONDS
+                self._problems.report(self._sending_part, failure, vital=self._is_vital)
+            else:
+                sent.append(row)
+        self._measure(sent)
+        done = update(outbox).where(outbox.c.id.in_([row.id for row in sent]))
+        connection.execute(done.values(sent_at=func.clock_timestamp()))
 
     def _measure(self, sent: list[Row[Any]]) -> None:
         for row in sent:
