@@ -129,3 +129,30 @@ tests:
             exp_annotations: { summary: Messages are not reaching Slack. }
       - { alertname: SkyrankSlackFailing, eval_time: 17m }
       - { alertname: SkyrankSlackFailing, eval_time: 18m, exp_alerts: *slack }
+
+  - name: a forbidden topic, LVK's gone missing, and an idle one that GCN has dropped
+    interval: 1m
+    input_series:
+      - { series: 'skyrank_topic_state{job="s", topic="gbm", state="forbidden"}', values: 1x15 0x200 }
+      - { series: 'skyrank_topic_state{job="s", topic="lat", state="missing"}', values: 1x200 }
+      - { series: 'skyrank_topic_state{job="s", topic="igwn.gwalert", state="missing"}', values: 0x20 1x180 }
+      - { series: 'skyrank_topic_age_seconds{job="s", topic="lat"}', values: 90000+60x200 }
+      - { series: 'skyrank_topic_age_seconds{job="s", topic="igwn.gwalert"}', values: 0+60x200 }
+    alert_rule_test:
+      - alertname: SkyrankTopicUnreadable
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { job: s, topic: gbm, state: forbidden, severity: critical }
+            exp_annotations: { summary: The topic gbm is forbidden. }
+      - { alertname: SkyrankTopicUnreadable, eval_time: 25m }
+      - alertname: SkyrankTopicUnreadable
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels: { job: s, topic: igwn.gwalert, state: missing, severity: critical }
+            exp_annotations: { summary: The topic igwn.gwalert is missing. }
+      - { alertname: SkyrankLvkSilent, eval_time: 179m }
+      - alertname: SkyrankLvkSilent
+        eval_time: 182m
+        exp_alerts:
+          - exp_labels: { job: s, severity: critical }
+            exp_annotations: { summary: "Nothing has come from LVK for 3 hours, not even a mock." }

@@ -24,6 +24,25 @@ groups:
         annotations:
           summary: GCN's heartbeat has stopped, so alerts are probably not arriving either.
 
+      # The heartbeat goes on while another topic is out. GCN drops idle ones, but never LVK's.
+      - alert: SkyrankTopicUnreadable
+        expr: |
+          min by (namespace, job, topic, state) (
+            skyrank_topic_state{state="forbidden"}
+              or skyrank_topic_state{topic="igwn.gwalert", state="missing"}
+          ) == 1
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: The topic {{ $labels.topic }} is {{ $labels.state }}.
+
+      # LVK sends a mock every hour.
+      - alert: SkyrankLvkSilent
+        expr: min by (namespace, job) (skyrank_topic_age_seconds{topic="igwn.gwalert"}) > 3 * 3600
+        labels: { severity: critical }
+        annotations:
+          summary: Nothing has come from LVK for 3 hours, not even a mock.
+
       - alert: SkyrankBacklogOld
         expr: max by (namespace, job) (skyrank_backlog_age_seconds{kind="notice"}) > 120
         for: 5m

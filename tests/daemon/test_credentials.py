@@ -1,7 +1,13 @@
 import base64
 import json
+from contextlib import closing
 
-from tests.support.waiting import wait_for
+import pytest
+
+from skyrank.config.kafka import Gcn
+from skyrank.daemon.health.problems import Problems
+from skyrank.daemon.intake.notices import NoticeIntake
+from tests.support.waiting import free_port, wait_for
 
 SECRET, PASSWORD = "a-wrong-client-secret", "a-database-password"
 
@@ -40,3 +46,19 @@ def test_credentials_reach_the_token_server_and_a_wrong_one_is_reported(deploy, 
     shown = status + replica.get("/readyz")[1] + replica.log
     assert SECRET not in shown
     assert PASSWORD not in shown
+
+
+@pytest.mark.parametrize("answer", [None, b"<html>Sign in to use this network</html>"])
+def test_a_token_server_out_of_reach_is_not_blamed_on_the_credentials(web, answer):
+    web.routes["/token"] = lambda handler: handler.reply(answer, 200)
+    nowhere = f"127.0.0.1:{free_port()}"
+    kafka = {
+        "bootstrap.servers": nowhere,
+        "security.protocol": "sasl_plaintext",
+        "sasl.oauthbearer.token.endpoint.url": (web.url if answer else f"http://{nowhere}")
+        + "/token",
+    }
+    problems, gcn = Problems(), Gcn(client_id="observatory", client_secret=SECRET, kafka=kafka)
+    with closing(NoticeIntake(None, gcn, problems)) as intake:
+        wait_for(lambda: intake.step() or problems.vital()["input broker"] != "connecting")
+    assert problems.vital()["input broker"].startswith("the token server is out of reach")

@@ -100,6 +100,8 @@ def test_operating_a_live_daemon(deploy, tmp_path):
     status = deployment.command("status").stdout
     for phrase in (
         ": ready",
+        "no.such.topic",
+        "missing",
         " s ago",
         "lvk: 2 ranked",
         "end_to_end",

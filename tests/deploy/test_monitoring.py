@@ -7,8 +7,10 @@ from prometheus_client import REGISTRY
 from prometheus_client.metrics import MetricWrapperBase
 
 from skyrank.daemon.health import metrics
+from skyrank.db.replicas import TopicState
 from skyrank.events.queues.jobs import Kind
 from skyrank.events.queues.outbox import Lane
+from skyrank.notices.missions.lvk import TOPIC
 from tests.deploy.files import DEPLOY, MANUAL, dashboard_queries, read_yaml, rules
 
 SELECTOR = re.compile(r"\b((?:skyrank|process)[_:][\w:]+)(?:\{(.*?)\})?")
@@ -21,6 +23,8 @@ VALUES = {
     "le": {str(float(bound)) for bound in metrics._SECONDS},
     "outcome": {"rejected"},
     "stage": {"total"},
+    "state": set(TopicState),
+    "topic": {TOPIC},
 }
 SUFFIXES = {"counter": ["_total"], "gauge": [""], "histogram": ["_bucket", "_count", "_sum"]}
 

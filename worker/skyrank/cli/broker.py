@@ -20,9 +20,10 @@ def replay(
     """Send notice files to the input broker, each on its own topic. Never to GCN."""
     from skyrank.cli.render import say
     from skyrank.daemon.intake.replay import Replayer, topic_of
+    from skyrank.notices.missions import subscribed_topics
 
     settings = read_settings(config)
-    replayer = Replayer(settings)
+    replayer, subscribed = Replayer(settings), subscribed_topics(settings.gcn)
     failed: list[object] = []
     for file in files:
         with one_of_many(file, failed):
@@ -30,11 +31,11 @@ def replay(
             try:
                 target = topic or topic_of(payload, settings)
             except BadInputError as error:  # sent all the same, to rehearse a bad message
-                target = settings.gcn.topics[0]
+                target = subscribed[0]
                 note(f"{file}: {error} The daemon will reject it.")
             replayer.send(target, payload)
             say(f"{file} -> {target}")
-            if target not in settings.gcn.topics:
+            if target not in subscribed:
                 note(f"{target} is not in gcn.topics, so the daemon will not read it.")
     if failed:
         raise typer.Exit(1)

@@ -5,7 +5,9 @@ from skyrank.daemon.health.status import Activity, Status
 
 
 def print_status(status: Status, activity: Activity) -> None:
-    if not status.alive:
+    if status.is_read_only:
+        say("This PostgreSQL server is read-only, so no daemon can work on it.", "bold red")
+    elif not status.alive:
         say("No daemon is running on this database.", "bold red")
     for replica in status.alive:
         state = "ready" if replica.ready else "NOT READY"
@@ -15,6 +17,15 @@ def print_status(status: Status, activity: Activity) -> None:
     age = status.heartbeat_age_seconds
     say(f"Last GCN heartbeat: {'none seen' if age is None else f'{age:.0f} s ago'}")
     say()
+    if status.topics:
+        print_table(
+            ["Topic", "State", "Last message"],
+            (
+                [name, t.state, f"{t.silent_seconds:.0f} s ago" if t.last_message_at else "none"]
+                for name, t in status.topics.items()
+            ),
+        )
+        say()
     queues = {f"{kind} jobs": waiting for kind, waiting in status.backlog.items()}
     queues |= {f"{lane} outbox": waiting for lane, waiting in status.outbox.items()}
     print_table(

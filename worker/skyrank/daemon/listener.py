@@ -7,6 +7,7 @@ from typing import Any
 from sqlalchemy import Engine
 
 from skyrank.db.wake import CHANNEL, Worker
+from skyrank.errors import UnavailableError
 
 _PING_SECONDS = 1.0
 
@@ -21,7 +22,7 @@ class Listener:
             if self._connection is None:
                 self._listen()
             if not select.select([self._connection], [], [], _PING_SECONDS)[0]:
-                self._connection.cursor().execute("SELECT")  # a hung server says nothing either
+                self._ping()
             self._connection.poll()
         except Exception:
             self.close()
@@ -31,6 +32,13 @@ class Listener:
         for worker in workers:
             self._wake(worker)
         return 0
+
+    def _ping(self) -> None:
+        """Raises if the silence is that of a server that has hung, or is no longer the primary."""
+        cursor = self._connection.cursor()
+        cursor.execute("SHOW transaction_read_only")
+        if cursor.fetchone() == ("on",):
+            raise UnavailableError("the server has become read-only")
 
     def _listen(self) -> None:
         pooled = self._engine.raw_connection()

@@ -8,7 +8,7 @@ from enum import Enum, auto
 import structlog
 
 from skyrank.daemon.health.problems import Problems
-from skyrank.db.engine import is_outage
+from skyrank.db.engine import is_outage, is_passing
 from skyrank.errors import ConfigError, first_line
 
 log = structlog.get_logger()
@@ -17,7 +17,8 @@ Step = Callable[[], float | None]
 """Does some work. Returns the seconds until it is next due, or None if it has nothing to do."""
 
 IDLE_SECONDS = 2.0  # notifications wake a loop sooner; this covers those that an outage lost
-_FIRST_BACKOFF, _LONGEST_BACKOFF = 0.1, 3.0
+LONGEST_BACKOFF = 3.0
+_FIRST_BACKOFF = 0.1
 
 
 class Role(Enum):
@@ -38,9 +39,11 @@ class Loop(threading.Thread):
         *,
         role: Role = Role.SUPPORT,
         stuck_seconds: float | None = 600,
+        vital: bool = True,
     ) -> None:
+        """If the loop is not `vital`, its own errors neither fail readiness nor end the daemon."""
         super().__init__(name=name, daemon=True)
-        self.role = role
+        self.role, self._vital = role, vital
         self.fatal: ConfigError | None = None
         self._step, self._problems, self._stuck_seconds = step, problems, stuck_seconds
         self._wake, self._stopping = threading.Event(), threading.Event()
@@ -71,17 +74,20 @@ class Loop(threading.Thread):
             try:
                 delay, backoff = self._step(), 0.0
                 self._problems.clear(self.name)
-            except ConfigError as error:
-                self.fatal = error
-                return
             except Exception as error:
-                if is_outage(error):
-                    self._problems.report("database", first_line(error))
-                else:
-                    if self.name not in self._problems.all():
-                        log.exception("unexpected error", loop=self.name)
-                    self._problems.report(self.name, first_line(error))
-                delay = backoff = min(max(2 * backoff, _FIRST_BACKOFF), _LONGEST_BACKOFF)
+                if isinstance(error, ConfigError) and self._vital:
+                    self.fatal = error
+                    return
+                self._report(error)
+                delay = backoff = min(max(2 * backoff, _FIRST_BACKOFF), LONGEST_BACKOFF)
             self._busy_since = None
             if not self._stopping.is_set():
                 self._wake.wait(IDLE_SECONDS if delay is None else delay)
+
+    def _report(self, error: Exception) -> None:
+        if is_outage(error):
+            self._problems.report("database", first_line(error))
+            return
+        if not (is_passing(error) or self.name in self._problems.all()):
+            log.exception("unexpected error", loop=self.name)
+        self._problems.report(self.name, first_line(error), vital=self._vital)

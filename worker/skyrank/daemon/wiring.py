@@ -18,6 +18,8 @@ from skyrank.daemon.health.http import serving
 from skyrank.daemon.health.monitor import Monitor
 from skyrank.daemon.health.problems import Problems
 from skyrank.daemon.intake.consumer import Intake
+from skyrank.daemon.intake.notices import NoticeIntake
+from skyrank.daemon.intake.reports import ReportIntake
 from skyrank.daemon.listener import Listener
 from skyrank.daemon.loop import IDLE_SECONDS, Loop, Role, Step
 from skyrank.daemon.startup import Startup
@@ -27,6 +29,7 @@ from skyrank.daemon.workers.ranker import Ranker
 from skyrank.db.engine import is_outage
 from skyrank.db.wake import Worker
 from skyrank.db.watchdog import break_hung_calls
+from skyrank.events.bookings import queue_stale_schedules
 from skyrank.events.queues.jobs import Queue
 from skyrank.events.queues.outbox import Lane
 from skyrank.events.retention import prune
@@ -51,7 +54,12 @@ class Daemon:
         self._engine, self._settings = engine, settings
         self._problems = problems = Problems()
         self._loops: dict[str, Loop] = {}
-        self._intake = Intake(urgent_engine, settings.gcn, problems)
+        self._intake = NoticeIntake(urgent_engine, settings.gcn, problems)
+        self._intakes: dict[str, Intake] = {"intake": self._intake}
+        self._reports = None
+        if topic := settings.observations.topic:
+            self._reports = ReportIntake(engine, settings, topic, problems)
+            self._intakes["report intake"] = self._reports
         lanes = list(Lane) if settings.output.kafka else []
         self._deliveries = {
             lane: KafkaDelivery(
@@ -60,7 +68,7 @@ class Daemon:
             for lane in lanes
         }
         self._startup = Startup(engine, settings, problems)
-        self._monitor = Monitor(engine, settings, problems, lambda: self._intake.heartbeat_at)
+        self._monitor = Monitor(engine, settings, problems, self._intake)
         self._listener = Listener(engine, self._wake)
         self._urgent = Ranker(urgent_engine, settings, lambda: [Queue.URGENT])
         self._background = Ranker(engine, settings, self._background_queues)
@@ -79,16 +87,18 @@ class Daemon:
 
     def _stages(self) -> Iterator[Callable[[], bool]]:
         """Starts some loops, then yields what the next ones have to wait for."""
-        log.info("starting", topics=len(self._settings.gcn.topics))
+        log.info("starting", topics=len(self._intake.states()))
         self._start("watchdog", _watch_database)
         self._start("start-up", self._startup.step, stuck_seconds=None)
         for lane, delivery in self._deliveries.items():
             self._start(f"{lane} topic check", delivery.check_topic)
+        if self._reports:
+            self._start("observations topic check", self._reports.check_topic, vital=False)
         yield lambda: self._startup.first_run_at is not None
 
-        assert self._startup.first_run_at
-        self._intake.subscribe(self._startup.first_run_at)
-        self._start("intake", self._intake.step, role=Role.INTAKE)
+        for name, intake in self._intakes.items():
+            intake.subscribe()
+            self._start(name, intake.step, role=Role.INTAKE, vital=intake.is_vital)
         self._start("listener", self._listener.step)
         self._start("monitor", self._monitor.step)
         for lane, delivery in self._deliveries.items():
@@ -100,9 +110,14 @@ class Daemon:
         # Before the warm-up, so that they are not connecting just as the first alert comes.
         self._start(Worker.BACKGROUND_RANKER, self._background.step, role=Role.RANKING)
         for number in range(_DOWNLOADERS):
-            step = MapDownloader(self._engine, self._settings).step
-            self._start(f"downloader {number}", step, stuck_seconds=3600)
-        self._start("pruner", self._prune)
+            downloader = MapDownloader(self._engine, self._settings)
+            self._start(f"downloader {number}", downloader.step, stuck_seconds=3600)
+        self._start("pruner", self._prune, vital=False)
+        if self._reports:
+            step = Ranker(self._engine, self._settings, lambda: [Queue.REPORT]).step
+            self._start(Worker.REPORT_TAKER, step, role=Role.RANKING, vital=False)
+        if self._settings.schedules:
+            self._start("schedule renewal", self._renew_schedules, vital=False)
         self._urgent.wants_warm_up = True
         self._start(Worker.URGENT_RANKER, self._urgent.step, role=Role.RANKING)
         yield lambda: self._urgent.is_warm
@@ -141,12 +156,13 @@ class Daemon:
     def _background_queues(self) -> list[Queue]:
         if not self._urgent.is_warm:
             return []
-        is_open = {
-            Queue.REAL_BACKGROUND: True,
-            Queue.COMPLETE: self._startup.has_loaded_all,
-            Queue.TEST: not self._intake.is_catching_up(),
-        }
-        return [queue for queue in is_open if is_open[queue]]
+        tests = [] if self._intake.is_catching_up() else [Queue.TEST]
+        return [Queue.REAL_BACKGROUND, Queue.COMPLETE, *tests]
+
+    def _renew_schedules(self) -> float:
+        with self._engine.begin() as connection:
+            queue_stale_schedules(connection)
+        return 1
 
     def _prune(self) -> float:
         return 1 if prune(self._engine, self._settings.retention) else _PRUNE_SECONDS
@@ -190,8 +206,9 @@ class Daemon:
         for loop in loops.values():
             loop.stop()
         farewells = [threading.Thread(target=self._sign_off, daemon=True)]
-        if "intake" not in loops or not loops["intake"].is_alive():
-            farewells.append(threading.Thread(target=self._intake.close, daemon=True))
+        for name, intake in self._intakes.items():
+            if name not in loops or not loops[name].is_alive():
+                farewells.append(threading.Thread(target=intake.close, daemon=True))
         for thread in farewells:
             thread.start()
         _join(farewells, _STOP_SECONDS)

@@ -1,6 +1,7 @@
 """What each running daemon says of itself."""
 
 from datetime import datetime
+from enum import StrEnum
 
 from pydantic import BaseModel
 from sqlalchemy import Connection, func, select
@@ -12,6 +13,22 @@ from skyrank.db.tables.queues import replicas
 ALIVE_SECONDS = 15  # replicas report every two
 
 
+class TopicState(StrEnum):
+    """Where replicas differ, the first of these holds: only one has a topic's partition."""
+
+    READING = "reading"
+    FORBIDDEN = "forbidden"
+    MISSING = "missing"
+    WAITING = "waiting"
+    """For the broker, or for the consumer group to hand the topic out."""
+
+
+class TopicReport(BaseModel):
+    state: TopicState
+    first_read_at: datetime | None = None
+    last_message_at: datetime | None = None
+
+
 class Report(BaseModel):
     ready: bool
     problems: dict[str, str]
@@ -19,6 +36,7 @@ class Report(BaseModel):
     heartbeat_at: datetime | None = None
     parts: list[str] = []
     """What its results hold, and where they go."""
+    input_topics: dict[str, TopicReport] = {}
 
 
 class Replica(Report):

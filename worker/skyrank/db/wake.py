@@ -12,6 +12,7 @@ class Worker(StrEnum):
 
     URGENT_RANKER = "urgent ranker"
     BACKGROUND_RANKER = "background ranker"
+    REPORT_TAKER = "report taker"
     RESULTS_DELIVERY = "results delivery"
     TEST_DELIVERY = "test delivery"
     REJECTED_DELIVERY = "rejected delivery"

@@ -27,6 +27,7 @@ def prune(engine: Engine, retention: Retention) -> int:
         ("events", f"is_test AND {_DONE_WITH_EVENT}", retention.test_days),
         ("events", f"NOT is_test AND {_DONE_WITH_EVENT}", retention.event_days),
         ("notices", _DONE_WITH_REJECT, retention.rejected_days),
+        ("notices", f"outcome = 'recorded' AND received_at < {_OLD}", retention.outbox_days),
         ("outbox", f"sent_at < {_OLD}", retention.outbox_days),
         ("skymaps", f"stored_at < {_OLD}", retention.tiles_days),
         ("skymaps", "NOT EXISTS (SELECT FROM results WHERE skymap_id = skymaps.id)", 0),

@@ -29,6 +29,12 @@ HEARTBEAT_AGE = Gauge(
     "skyrank_heartbeat_age_seconds",
     "Since any replica saw gcn.heartbeat, or since the start; NaN if it is not subscribed to",
 )
+TOPIC_STATE = Gauge("skyrank_topic_state", "1 for the state that a topic is in", ["topic", "state"])
+TOPIC_AGE = Gauge(
+    "skyrank_topic_age_seconds",
+    "Since a topic's last message or, if it has had none, since it was first read",
+    ["topic"],
+)
 SLACK_FAILING = Gauge("skyrank_slack_failing", "1 while Slack has a lasting problem")
 
 # A counter that appears only with its first increase would hide that increase from alert rules.

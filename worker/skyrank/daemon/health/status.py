@@ -1,11 +1,13 @@
 """The state of a deployment, read from its database: for /metrics and `skyrank status`."""
 
+from collections.abc import Iterable
+from datetime import UTC, datetime
 from typing import Any
 
 from pydantic import BaseModel
 from sqlalchemy import Connection, text
 
-from skyrank.db.replicas import Replica, read_replicas
+from skyrank.db.replicas import Replica, TopicState, read_replicas
 from skyrank.events.queues.jobs import Kind
 from skyrank.events.queues.outbox import Lane
 from skyrank.outputs import slack
@@ -16,11 +18,21 @@ class Waiting(BaseModel):
     oldest_seconds: float = 0
 
 
+class TopicStatus(BaseModel):
+    state: TopicState
+    last_message_at: datetime | None
+    silent_seconds: float
+    """Since the last message or, if there has been none, since the topic was first read."""
+
+
 class Status(BaseModel):
     replicas: list[Replica]
     backlog: dict[str, Waiting]
     outbox: dict[str, Waiting]
     heartbeat_age_seconds: float | None
+    topics: dict[str, TopicStatus]
+    is_read_only: bool
+    """Whether the server that gave all this is one to which no daemon can report."""
 
     @property
     def alive(self) -> list[Replica]:
@@ -49,17 +61,35 @@ def read_status(connection: Connection) -> Status:
     outbox = waiting(list(Lane), "lane", "outbox WHERE sent_at IS NULL")
     count, age = slack.backlog(connection)
     last_beat = "max(CAST(report ->> 'heartbeat_at' AS timestamptz))"
+    replicas = read_replicas(connection)
     return Status(
-        replicas=read_replicas(connection),
+        replicas=replicas,
         backlog=waiting(list(Kind), "kind", "jobs"),
         outbox=outbox | {"slack": Waiting(count=count, oldest_seconds=age)},
         heartbeat_age_seconds=connection.scalar(text(f"SELECT {_age(last_beat)} FROM replicas")),
+        topics=_merged_topics(replica for replica in replicas if replica.is_alive),
+        is_read_only=connection.scalar(text("SHOW transaction_read_only")) == "on",
     )
+
+
+def _merged_topics(replicas: Iterable[Replica]) -> dict[str, TopicStatus]:
+    merged: dict[str, TopicStatus] = {}
+    for replica in replicas:
+        for name, topic in replica.input_topics.items():
+            since = topic.last_message_at or topic.first_read_at or replica.started_at
+            silence = max((datetime.now(UTC) - since).total_seconds(), 0)
+            status = TopicStatus(**dict(topic), silent_seconds=silence)
+            merged[name] = min(merged.get(name, status), status, key=_best_informed)
+    return merged
+
+
+def _best_informed(topic: TopicStatus) -> tuple[int, float]:
+    return list(TopicState).index(topic.state), topic.silent_seconds
 
 
 def read_activity(connection: Connection) -> Activity:
     counts = """
-        SELECT coalesce(source, 'unknown'), outcome, count(*)
+        SELECT coalesce(source, CASE WHEN is_report THEN 'robots' END, 'unknown'), outcome, count(*)
         FROM notices LEFT JOIN events ON events.id = event_pk
         WHERE received_at > now() - interval '1 day' GROUP BY 1, 2 ORDER BY 1, 2
     """

@@ -1,79 +1,105 @@
-"""Reads the input broker. An offset is stored only after its message is in PostgreSQL."""
+"""Reads a broker. An offset is stored only after its message is in PostgreSQL."""
 
 import json
 import time
+from abc import ABC, abstractmethod
 from collections import deque
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
-from typing import Any
+from datetime import UTC, datetime
+from typing import Any, ClassVar
 
-import gcn_kafka
 import structlog
-from confluent_kafka import KafkaError, KafkaException, Message, TopicPartition
-from sqlalchemy import Engine
+from confluent_kafka import Consumer, KafkaError, KafkaException, Message, TopicPartition
 
-from skyrank.config.kafka import HEARTBEAT_TOPIC, Gcn
-from skyrank.daemon.health import metrics
 from skyrank.daemon.health.problems import Problems
-from skyrank.daemon.intake.gcn import consumer_options
+from skyrank.db.replicas import TopicState
 from skyrank.errors import ConfigError
-from skyrank.events.arrivals.inbox import Arrival, accept, news_begins
+from skyrank.events.arrivals.inbox import Arrival
 from skyrank.outputs.kafka import describe, new_client
 
 log = structlog.get_logger()
 
-PART = "input broker"
+JOIN_SECONDS = 60  # a rebalance waits out a dead member's session
 _POLL_SECONDS = 0.2
 _SILENCE_SECONDS = 20  # a broker answers a group's heartbeats every three
 _CONNECT_SECONDS = 10  # before a slow first connection is called a problem
-_JOIN_SECONDS = 60  # a rebalance waits out a dead member's session
-_STALE = timedelta(seconds=2)  # an older message is part of a backlog
-_TOPIC_ERRORS = (KafkaError.UNKNOWN_TOPIC_OR_PART, KafkaError.TOPIC_AUTHORIZATION_FAILED)
+_TOPIC_ERRORS = {
+    KafkaError.UNKNOWN_TOPIC_OR_PART: TopicState.MISSING,
+    KafkaError.TOPIC_AUTHORIZATION_FAILED: TopicState.FORBIDDEN,
+}
+_DEFAULTS = {
+    "auto.offset.reset": "earliest",
+    "auto.commit.interval.ms": 1000,
+    "session.timeout.ms": 10_000,  # how long a killed replica's partitions go unread
+    # GCN drops a topic that has been idle. This is how late its next notice can be seen.
+    "topic.metadata.refresh.interval.ms": 10_000,
+    "fetch.queue.backoff.ms": 10,
+    "queued.max.messages.kbytes": 16_384,  # the backlog belongs in PostgreSQL, not in memory
+    "reconnect.backoff.max.ms": 5000,
+    "socket.keepalive.enable": True,
+}
 
 
-class Intake:
-    def __init__(self, engine: Engine, settings: Gcn, problems: Problems) -> None:
-        self._engine, self._settings, self._problems = engine, settings, problems
-        self.heartbeat_at: datetime | None = None
-        self._backlog_seen = -_SILENCE_SECONDS * 1.0
+class Intake(ABC):
+    """A member of a consumer group, which keeps its place while messages cannot be stored."""
+
+    part: ClassVar[str]
+    """Its name among the daemon's problems."""
+    is_vital: ClassVar[bool]
+    section: ClassVar[str]
+    """Where its options are configured."""
+
+    def __init__(
+        self,
+        client: Callable[..., Consumer],
+        options: Mapping[str, Any],
+        topics: Sequence[str],
+        problems: Problems,
+    ) -> None:
+        self._topics, self._problems = topics, problems
         self._held: deque[Message] = deque()  # received, but not yet stored
         self._paused: set[tuple[str, int]] = set()
         self._in_group_at: float | None = None
-        self._unread_topics: dict[str, int] = {}  # with the error that each gave
+        self._assigned_topics: set[str] = set()
+        self._unread_topics: dict[str, TopicState] = {}
         self._last_error: KafkaError | None = None
         self._fatal_error: KafkaError | None = None
-        self._news_begins = datetime.min.replace(tzinfo=UTC)
         self._started = time.monotonic()
-        callbacks = {
+        ours = {
+            "enable.auto.offset.store": False,
+            "enable.auto.commit": True,
             "error_cb": self._on_error,
             "stats_cb": self._on_statistics,
             "statistics.interval.ms": 500,
         }
-        options = consumer_options(settings) | callbacks
-        self._consumer = new_client(gcn_kafka.Consumer, options, "gcn.kafka")
-        problems.expect(PART, "connecting")
+        self._consumer = new_client(client, {**_DEFAULTS, **options, **ours}, self.section)
 
-    def subscribe(self, first_run_at: datetime) -> None:
-        self._news_begins = news_begins(first_run_at, self._settings)
+    @abstractmethod
+    def _store(self, arrival: Arrival) -> None:
+        """Makes a message durable, or raises."""
+
+    def subscribe(self) -> None:
         self._started = time.monotonic()
-        self._consumer.subscribe(list(dict.fromkeys(self._settings.topics)))
+        self._consumer.subscribe(list(self._topics))
 
-    def is_catching_up(self) -> bool:
-        """Whether a real alert may still lie behind the old messages that are coming in."""
-        return time.monotonic() - self._backlog_seen < 1
+    def states(self) -> dict[str, TopicState]:
+        is_connected = self.part not in self._problems.all()
+        assigned = dict.fromkeys(self._assigned_topics if is_connected else (), TopicState.READING)
+        return dict.fromkeys(self._topics, TopicState.WAITING) | assigned | self._unread_topics
 
     def step(self) -> float:
         message = self._consumer.poll(0 if self._held else _POLL_SECONDS)
         if message is not None:
             self._receive(message)
         if self._fatal_error:  # only a new client can go on, and that means a new process
-            raise ConfigError(
-                f"The input broker's client has failed: {describe(self._fatal_error)}"
-            )
+            raise ConfigError(f"The {self.part}'s client has failed: {describe(self._fatal_error)}")
         try:
             while self._held:
-                self._store(self._held[0])
-                self._held.popleft()
+                self._store(_arrival(self._held[0]))
+                # If the partition has moved, its new reader drops the repeat.
+                with suppress(KafkaException):
+                    self._consumer.store_offsets(message=self._held.popleft())
         except Exception:
             # Polling goes on, so as to stay in the group, but nothing more is fetched.
             assigned = self._consumer.assignment()
@@ -94,35 +120,22 @@ class Intake:
         error, topic = message.error(), message.topic() or ""
         if error is None:
             self._unread_topics.pop(topic, None)
-        if error is None and topic == HEARTBEAT_TOPIC:
-            self.heartbeat_at = _timestamp(message) or datetime.now(UTC)
-            self._mark_done(message)
-        elif error is None:
             self._held.append(message)
-        elif error.code() not in _TOPIC_ERRORS:
+        elif (state := _TOPIC_ERRORS.get(error.code())) is None:
             self._on_error(error)
-            log.warning("the input broker reported an error", topic=topic, reason=describe(error))
-        elif self._unread_topics.get(topic) != error.code():
-            self._unread_topics[topic] = error.code()
+            log.warning(f"the {self.part} reported an error", topic=topic, reason=describe(error))
+        elif self._unread_topics.get(topic) != state:
+            self._note_assignment()  # first, since a topic can be handed out and yet be forbidden
+            self._unread_topics[topic] = state
             log.warning(
                 "topic is not available; the others are read", topic=topic, reason=error.str()
             )
 
-    def _store(self, message: Message) -> None:
-        sent_at = _timestamp(message)
-        if sent_at and datetime.now(UTC) - sent_at > _STALE:
-            self._backlog_seen = time.monotonic()
-        place = (message.topic() or "", message.partition(), message.offset())
-        arrival = Arrival(message.value() or b"", *place, sent_at)
-        announce = sent_at is None or sent_at >= self._news_begins
-        if accept(self._engine, arrival, announce=announce) is None:
-            metrics.NOTICES.labels("unknown", "duplicate").inc()
-            log.info("duplicate", topic=arrival.topic, offset=arrival.offset)
-        self._mark_done(message)
-
-    def _mark_done(self, message: Message) -> None:
-        with suppress(KafkaException):  # the partition has moved; its new reader drops the repeat
-            self._consumer.store_offsets(message=message)
+    def _note_assignment(self) -> None:
+        assigned = {place.topic for place in self._consumer.assignment()}
+        for topic in assigned - self._assigned_topics:  # it has appeared, though it may be empty
+            self._unread_topics.pop(topic, None)
+        self._assigned_topics = assigned
 
     def _on_error(self, error: KafkaError) -> None:
         if error.fatal() or error.code() == KafkaError._FATAL:
@@ -138,25 +151,31 @@ class Intake:
             for broker in statistics["brokers"].values()
             if broker["source"] != "internal"
         )
+        is_steady = statistics.get("cgrp", {}).get("join_state") == "steady"
         now, errors = time.monotonic(), self._unread_topics
         if not answering:
             if self._last_error or now - self._started > _CONNECT_SECONDS:
-                self._report("the broker does not answer")
-        elif errors.keys() >= set(self._settings.topics):  # then there is no group to join
-            if KafkaError.TOPIC_AUTHORIZATION_FAILED in errors.values():
-                self._problems.report(PART, "the credentials do not allow reading any topic")
+                self._report("the broker does not answer", self._last_error)
+            return
+        if is_steady or errors.keys() >= set(self._topics):
+            self._note_assignment()
+        if errors.keys() >= set(self._topics):  # then there is no group to join
+            if TopicState.FORBIDDEN in errors.values():
+                self._report("the credentials do not allow reading any topic")
             else:
-                self._problems.clear(PART)
-        elif statistics.get("cgrp", {}).get("join_state") == "steady":
+                self._problems.clear(self.part)
+        elif is_steady:
             self._in_group_at, self._last_error = now, None
-            self._problems.clear(PART)
-        elif now - (self._in_group_at or self._started) > _JOIN_SECONDS:
-            self._report("the consumer group cannot be joined")
+            self._problems.clear(self.part)
+        elif now - (self._in_group_at or self._started) > JOIN_SECONDS:
+            self._report("the consumer group cannot be joined", self._last_error)
 
-    def _report(self, symptom: str) -> None:
-        self._problems.report(PART, describe(self._last_error) if self._last_error else symptom)
+    def _report(self, symptom: str, cause: KafkaError | None = None) -> None:
+        self._problems.report(self.part, describe(cause) if cause else symptom, vital=self.is_vital)
 
 
-def _timestamp(message: Message) -> datetime | None:
+def _arrival(message: Message) -> Arrival:
     milliseconds = message.timestamp()[1]
-    return datetime.fromtimestamp(milliseconds / 1000, UTC) if 0 < milliseconds < 1e14 else None
+    sent_at = datetime.fromtimestamp(milliseconds / 1000, UTC) if 0 < milliseconds < 1e14 else None
+    place = (message.topic() or "", message.partition(), message.offset())
+    return Arrival(message.value() or b"", *place, sent_at)

@@ -1,10 +1,10 @@
-"""The worker that takes ranking jobs, one transaction each."""
+"""The worker that takes notices, revisions and reports, one transaction each."""
 
 from collections.abc import Callable
 from datetime import timedelta
 
 import structlog
-from sqlalchemy import Connection, Engine
+from sqlalchemy import Connection, Engine, update
 
 from skyrank.background import in_background
 from skyrank.config import Settings
@@ -13,8 +13,10 @@ from skyrank.daemon.warm_up import warm_up
 from skyrank.daemon.workers.crashes import CrashCounter
 from skyrank.db.engine import is_outage, is_passing
 from skyrank.db.events import lock_event
+from skyrank.db.tables.events import notices
 from skyrank.errors import BadInputError, first_line
 from skyrank.events.arrivals.handling import Handled, handle_notice, reject
+from skyrank.events.observations import take_report
 from skyrank.events.queues.jobs import Job, Kind, Queue, TryLaterError, claim, finish, postpone
 from skyrank.events.revisions import Reviser, notices_of
 
@@ -50,7 +52,7 @@ class Ranker:
         if job is None:
             return self._idle(connection)
         if handled:
-            _report(job, handled)
+            _log_and_count(job, handled)
         return 0
 
     def close(self) -> None:
@@ -101,6 +103,8 @@ class Ranker:
     def _do(self, connection: Connection, job: Job) -> Handled:
         if job.kind == Kind.NOTICE:
             return handle_notice(connection, self._settings, job, in_background)
+        if job.kind == Kind.REPORT:
+            return self._take_report(connection, job)
         assert job.event_pk
         lock_event(connection, job.event_pk)
         reviser = Reviser(
@@ -112,13 +116,19 @@ class Ranker:
             result = reviser.complete() if job.age < _WORTH_COMPLETING else None
         return Handled(result.status if result else "unchanged", result=result)
 
+    def _take_report(self, connection: Connection, job: Job) -> Handled:
+        recorded = update(notices).filter_by(id=job.notice_id).values(outcome="recorded")
+        payload = connection.execute(recorded.returning(notices.c.payload)).scalar_one()
+        take_report(connection, self._settings, payload)
+        return Handled("recorded")
+
     def _give_up(self, connection: Connection, job: Job, reason: str) -> Handled:
         if job.event_pk:  # a revision: the event's last notice keeps the reason, for `retry`
             job = job._replace(notice_id=max(notices_of(connection, job.event_pk)))
         return reject(connection, self._settings, job, reason)
 
 
-def _report(job: Job, handled: Handled) -> None:
+def _log_and_count(job: Job, handled: Handled) -> None:
     subject = handled.result or handled.notice
     if job.kind == Kind.NOTICE or handled.outcome == "rejected":
         metrics.NOTICES.labels(subject.source if subject else "unknown", handled.outcome).inc()

@@ -7,12 +7,12 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from psycopg2.errors import UniqueViolation
-from sqlalchemy import Connection, Engine, Row, select, text, update
+from sqlalchemy import Connection, Engine, Row, func, select, text, update
 from sqlalchemy.dialects.postgresql import insert
 
 from skyrank.config.kafka import Gcn
 from skyrank.db.tables.events import notices
-from skyrank.db.tables.queues import deployment
+from skyrank.db.tables.queues import deployment, topics
 from skyrank.events.queues.jobs import Kind, add_job
 from skyrank.healpix.binary import copy_rows
 from skyrank.notices.peek import peek
@@ -33,6 +33,8 @@ class Arrival:
     """A prefix for the event's id, which makes it a separate test event."""
     salt: str = ""
     """The same bytes are a repeat only if they come with the same salt."""
+    is_report: bool = False
+    """From a robot, and not from a mission."""
 
 
 def first_run_at(connection: Connection) -> datetime:
@@ -42,9 +44,9 @@ def first_run_at(connection: Connection) -> datetime:
     return first
 
 
-def news_begins(first_run: datetime, gcn: Gcn) -> datetime:
-    """The time before which a message is history, which a new deployment does not announce."""
-    return first_run - timedelta(seconds=gcn.backlog_seconds)
+def is_news(sent_at: datetime | None, first_read_at: datetime, gcn: Gcn) -> bool:
+    """Whether a message is to be announced, and is not history that its topic held already."""
+    return sent_at is None or sent_at >= first_read_at - timedelta(seconds=gcn.backlog_seconds)
 
 
 def accept(engine: Engine, arrival: Arrival, *, announce: bool = True) -> int | None:
@@ -61,7 +63,7 @@ def accept(engine: Engine, arrival: Arrival, *, announce: bool = True) -> int | 
 def admit(connection: Connection, arrival: Arrival, *, announce: bool = True) -> int | None:
     """As `accept`, within the caller's transaction."""
     if notice_id := _store(connection, arrival):
-        _queue(connection, notice_id, arrival.payload, arrival.drill, announce)
+        _queue(connection, notice_id, arrival, announce)
     return notice_id
 
 
@@ -69,18 +71,26 @@ def requeue(connection: Connection, notice_id: int, gcn: Gcn) -> bool:
     """Gives a rejected notice another try. False if there is no such rejected notice."""
     rejected = update(notices).where(notices.c.id == notice_id, notices.c.outcome == "rejected")
     pending = rejected.values(outcome="pending", reason=None)
-    row = connection.execute(pending.returning(*notices.c["payload", "drill", "sent_at"])).first()
-    if row:
-        is_old = row.sent_at and row.sent_at < news_begins(first_run_at(connection), gcn)
-        _queue(connection, notice_id, row.payload, row.drill, announce=not is_old)
-    return row is not None
+    row = connection.execute(pending.returning(notices)).first()
+    if row is None:
+        return False
+    # The broker that it came from is the last that was first read before it came.
+    first_read = select(func.max(topics.c.first_read_at)).filter_by(topic=row.topic)
+    first_read_at = connection.scalar(first_read.where(topics.c.first_read_at <= row.received_at))
+    announce = is_news(row.sent_at, first_read_at or first_run_at(connection), gcn)
+    arrival = Arrival(row.payload, row.topic, drill=row.drill, is_report=row.is_report)
+    _queue(connection, notice_id, arrival, announce)
+    return True
 
 
-def _queue(
-    connection: Connection, notice_id: int, payload: bytes, drill: str | None, announce: bool
-) -> None:
-    glance = peek(payload)
-    key, is_test = (drill or "") + glance.key, glance.is_test or bool(drill)
+def _queue(connection: Connection, notice_id: int, arrival: Arrival, announce: bool) -> None:
+    if arrival.is_report:
+        add_job(
+            connection, Kind.REPORT, "a report", is_test=False, announce=True, notice_id=notice_id
+        )
+        return
+    glance = peek(arrival.payload)
+    key, is_test = (arrival.drill or "") + glance.key, glance.is_test or bool(arrival.drill)
     add_job(connection, Kind.NOTICE, key, is_test=is_test, announce=announce, notice_id=notice_id)
 
 
@@ -100,6 +110,7 @@ def _store(connection: Connection, arrival: Arrival) -> int | None:
         "sent_at": arrival.sent_at,
         "drill": arrival.drill or None,
         "payload": arrival.payload,
+        "is_report": arrival.is_report,
     }
     copy_rows(connection, notices, [row])
     return notice_id

@@ -18,6 +18,8 @@ class Kind(StrEnum):
     """An event's map has arrived, or an event that coincides with it has changed."""
     COMPLETE = "complete"
     """An event was ranked while a telescope or catalogue was failing, or not loaded yet."""
+    REPORT = "report"
+    """A robot has reported exposures or a closure."""
 
 
 class TryLaterError(SkyrankError):
@@ -48,6 +50,8 @@ class Queue(StrEnum):
     TEST = f"{_RANKING} AND is_test AND {_NONE_URGENT}"
     COMPLETE = "kind = 'complete'"
     DOWNLOAD = "kind = 'download'"
+    # Strictly in order, since a telescope's later closure replaces its earlier one.
+    REPORT = f"id = (SELECT min(id) FROM jobs WHERE kind = 'report') AND {_NONE_URGENT}"
 
 
 class Job(NamedTuple):
@@ -82,8 +86,10 @@ def add_job(
     values = {"kind": kind, "event_key": key, "is_test": is_test, "quiet": not announce}
     statement = insert(jobs).values(run_at=_after(delay_seconds))
     connection.execute(statement, {**values, "notice_id": notice_id, "event_pk": event_pk})
-    is_urgent = kind is Kind.NOTICE and not is_test and announce
-    wake(connection, Worker.URGENT_RANKER if is_urgent else Worker.BACKGROUND_RANKER)
+    if kind is Kind.NOTICE and not is_test and announce:
+        wake(connection, Worker.URGENT_RANKER)
+    else:
+        wake(connection, Worker.REPORT_TAKER if kind is Kind.REPORT else Worker.BACKGROUND_RANKER)
 
 
 def claim(connection: Connection, queue: Queue, patience_seconds: float) -> Job | None:
