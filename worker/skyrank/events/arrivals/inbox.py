@@ -110,9 +110,10 @@ def _store(connection: Connection, arrival: Arrival) -> int | None:
         "sent_at": arrival.sent_at,
         "drill": arrival.drill or None,
         "payload": arrival.payload,
-        "is_report": arrival.is_report,
     }
     copy_rows(connection, notices, [row])
+    if arrival.is_report:
+        connection.execute(update(notices).filter_by(id=notice_id).values(is_report=True))
     return notice_id
 
 
