@@ -162,8 +162,9 @@ def test_every_real_notice_is_ranked_or_kept_with_a_reason(flow):
     files = [f for name in ("lvk", "fermi", "other") for f in sorted((DATA / name).rglob("*.*"))]
     flow.feed(*(file.read_bytes() for file in files))
     flow.download()
-    rows = flow.query("SELECT outcome, reason FROM notices ORDER BY id")
-    assert len(rows) == len(files) == 194
+    *rows, second_neutrino = flow.query("SELECT outcome, reason FROM notices ORDER BY id")
+    assert len(rows) == len(files) >= 194
+    assert second_neutrino.outcome == "ranked"
     assert all(outcome in ("ranked", "retracted") or reason for outcome, reason in rows)
     rejected = {
         f.name: row.reason for f, row in zip(files, rows, strict=True) if row[0] == "rejected"

@@ -1,3 +1,4 @@
+import gzip
 import json
 import random
 from datetime import UTC, datetime
@@ -105,7 +106,7 @@ def test_an_archived_alert_prefers_its_combined_map():
     assert [archived(HardwareInj=flag).is_test for flag in (0, 1)] == [False, True]
 
 
-def test_an_ellipse_is_read_as_the_circle_around_it():
+def test_an_ellipses_radius_is_its_longer_axis():
     circle = parse_notice(
         alerts.common(ra_dec_error=[1, 3, 45], containment_probability=0.5)
     ).circle
@@ -164,8 +165,11 @@ def survives(payload):
         alerts.lvk(skymap=b"map", external_coinc={"combined_skymap": "bWFw"}),
         alerts.common(healpix_url="x", healpix_file="x", classification={}, alert_tense="test"),
         alerts.common(instrument="GBM", subtype="FINAL_POSITION", containment_probability=0.68),
+        alerts.common(mission="SVOM", instrument="GRM", ra_dec_error=[2, 1, 30]),
+        alerts.common(rectangular_error_corners=[[0, 0], [1, 0], [1, 1], [0, 1]]),
+        alerts.common(mission="IceCube", ref_ID="S1a", coincident_events=[{"event_dt": 1}] * 2),
     ],
-    ids=["lvk", "common", "gbm"],
+    ids=["lvk", "common", "gbm", "svom", "box", "search"],
 )
 def test_any_value_in_any_place_is_read_or_refused(seed):
     def variants(document):
@@ -182,7 +186,9 @@ def test_any_value_in_any_place_is_read_or_refused(seed):
 def test_damaged_bytes_are_read_or_refused():
     chance = random.Random(1)
     seeds = [alerts.gbm("flight", Most_Likely_Index=4, Most_Likely_Prob=90), alerts.common()]
-    for _ in range(3000):
+    seeds += [alerts.swift(61), alerts.icecube(Rev=1, FAR=2), alerts.voevent("a/b#c")]
+    seeds += [alerts.svom(209, "MXT", (1, 2, 3), 9), gzip.compress(alerts.common(), mtime=0)]
+    for _ in range(4000):
         damaged = bytearray(chance.choice(seeds))
         for _ in range(chance.randint(1, 3)):
             place = chance.randrange(len(damaged))

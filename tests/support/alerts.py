@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
@@ -35,6 +36,36 @@ def gbm(kind="final", position=(150, 25, 3), seconds=60, trigger=915170400, dela
     return samples.gbm_notice(
         trigger, GBM_TYPES[kind], position, time=time, event_time=event_time, **params
     )
+
+
+def voevent(stream, position=(150, 25, 0.1), seconds=60, delay=0, cites="", **params):
+    """Any mission's VOEvent, made `seconds` after T0, with an ISOTime `delay` after T0."""
+    time, event_time = (T0 + timedelta(seconds=each) for each in (seconds, delay))
+    number = params.pop("Packet_Type", 0)
+    xml = samples.gbm_notice(0, number, position, time=time, event_time=event_time, **params)
+    xml = re.sub('ivorn="[^"]*"', f'ivorn="ivo://{stream}"', xml.decode())
+    xml = xml.replace('<Param name="TrigID" value="0"/>', "")
+    return xml.replace("</voe:", f"<Citations>{cites}</Citations></voe:").encode()
+
+
+def svom(number, instrument, position, seconds, delay=0, **params):
+    params |= {"Packet_Type": number, "Instrument": instrument, "Burst_Id": "sb30010101"}
+    return voevent("org.svom/fsc#sb30010101_kind", position, seconds, delay, **params)
+
+
+def swift(number, position=(150, 25, 0.05), seconds=20, delay=0, **params):
+    params = {"Packet_Type": number, "TrigID": 42, **params}
+    return voevent("nasa.gsfc.gcn/SWIFT#Pos", position, seconds, delay, **params)
+
+
+def icecube(position=(150, 25, 0.5), seconds=30, number=174, **params):
+    params = {"Packet_Type": number, "run_id": 140000, "event_id": "012345678", **params}
+    return voevent("nasa.gsfc.gcn/AMON#ICECUBE", position, seconds, **params)
+
+
+def lat(number, trigger, position, seconds, delay=0, **params):
+    params |= {"Packet_Type": number, "TrigID": trigger}
+    return voevent("nasa.gsfc.gcn/Fermi#LAT", position, seconds, delay, **params)
 
 
 def common(**changes):

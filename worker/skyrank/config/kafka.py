@@ -6,8 +6,8 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 
 from skyrank.config.base import Section
 
-LVK_TOPIC = "igwn.gwalert"
 HEARTBEAT_TOPIC = "gcn.heartbeat"
+LVK_TOPIC = "igwn.gwalert"
 CLASSIC_PREFIX = "gcn.classic.voevent."
 _GBM = ("ALERT", "FLT_POS", "GND_POS", "FIN_POS", "SUBTHRESH")
 _LAT = ("POS_INI", "POS_UPD", "GND", "OFFLINE")
@@ -15,11 +15,25 @@ DEFAULT_TOPICS = (
     LVK_TOPIC,
     *(f"{CLASSIC_PREFIX}FERMI_GBM_{kind}" for kind in _GBM),
     *(f"{CLASSIC_PREFIX}FERMI_LAT_{kind}" for kind in _LAT),
-    # GCN gives both names for GBM's JSON.
     "gcn.notices.fermi.gbm",
     "gcn.notices.fermi.gbm.trigger",
     HEARTBEAT_TOPIC,
 )
+
+# The `name` of each module in notices/missions/.
+MissionName = Literal[
+    "lvk",
+    "fermi",
+    "swift",
+    "svom",
+    "einstein-probe",
+    "icecube",
+    "km3net",
+    "chime",
+    "dsa110",
+    "maxi",
+    "super-kamiokande",
+]
 
 
 def _dotted(table: Any) -> Any:
@@ -46,12 +60,14 @@ class Gcn(Section):
     """Best given in the environment or a secret file."""
     domain: Literal["gcn.nasa.gov", "test.gcn.nasa.gov", "dev.gcn.nasa.gov"] = "gcn.nasa.gov"
     """Which of GCN's deployments to use."""
+    missions: tuple[MissionName, ...] = Field((), min_length=1)
+    """Whose topics to read. With neither this nor `topics`, those of `lvk` and `fermi`."""
     topics: tuple[Topic, ...] = Field(DEFAULT_TOPICS, min_length=1)
-    """What to subscribe to. One that does not exist is a warning."""
+    """Topics to read, beside those of `missions`. One that does not exist is a warning."""
     group_id: str | None = Field(None, min_length=1)
     """The consumer group; by default `skyrank-<client_id>`, or `skyrank`. One for each database."""
     backlog_seconds: float = Field(3600, ge=0)
-    """Notices older than this when the database first ran are ranked but not published."""
+    """Notices older than this when their topic was first read are ranked but not published."""
     kafka: KafkaOptions = Field({}, repr=False)
     """librdkafka settings for the consumer, passed through."""
 

@@ -13,6 +13,7 @@ from pydantic import (
 )
 
 from skyrank.config.base import Section
+from skyrank.config.kafka import MissionName
 
 _URL = re.compile(r"https?://[A-Za-z0-9\[][!-~]*")
 
@@ -25,20 +26,22 @@ def _check_mention(name: str) -> str:
 
 
 class Filter(Section):
+    missions: tuple[MissionName, ...] = Field((), min_length=1)
+    """The missions that can pass, beside any `sources` given. It replaces their default."""
     sources: tuple[str, ...] = ("lvk", "fermi-gbm", "fermi-lat")
-    """The values of `source` that can pass."""
+    """The values of `source`, or the missions, that can pass."""
     tests: bool = False
     """Let mock and test events pass too."""
     significant_only: bool = True
-    """Leave out low-significance candidates and subthreshold GBM events."""
-    classes: tuple[Literal["BNS", "NSBH", "BBH", "MassGap", "Burst"], ...] = ()
+    """Leave out low-significance candidates and subthreshold events."""
+    classes: tuple[Literal["BNS", "NSBH", "BBH", "MassGap", "SSM", "Burst"], ...] = ()
     """The kinds of gravitational-wave event that pass. With none named, all do."""
     min_class_probability: float = Field(0.5, ge=0, le=1)
     """What the probabilities of `classes` must add up to."""
     min_has_ns: float = Field(0, ge=0, le=1)
     """The least HasNS of a gravitational-wave event. One with no HasNS counts as 0."""
     min_grb_probability: float = Field(0.5, ge=0, le=1)
-    """For GBM. With no class, a flight position counts as 0 and any other as 1."""
+    """For GBM, and for a trigger that its own mission says is a known source or no burst."""
     max_area_deg2: PositiveFloat | None = None
     """The largest 90% area."""
     coincidences: bool = True
@@ -46,10 +49,16 @@ class Filter(Section):
     min_overlap: NonNegativeFloat = 1
     """The sky overlap that such a coincidence must exceed."""
 
+    @property
+    def names(self) -> set[str]:
+        """The sources and missions that can pass."""
+        is_replaced = self.missions and "sources" not in self.model_fields_set
+        return {*self.missions, *(() if is_replaced else self.sources)}
+
 
 class MentionFilter(Filter):
     sources: tuple[str, ...] = ("lvk",)
-    """The values of `source` that can pass."""
+    """The values of `source`, or the missions, that can pass."""
     min_has_ns: float = Field(0.5, ge=0, le=1)
     """The least HasNS of a gravitational-wave event. One with no HasNS counts as 0."""
 

@@ -5,13 +5,14 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
-from sqlalchemy import Connection, Row, Select, insert, select, text, update
+from sqlalchemy import ColumnElement, Connection, Row, Select, insert, select, text, update
 
 from skyrank.db.tables.events import events, results
 from skyrank.errors import SkyrankError
 from skyrank.healpix.binary import array_literal
 from skyrank.healpix.index import Ints
 from skyrank.message import Result
+from skyrank.notices.notice import Circle
 from skyrank.text import printable
 
 
@@ -28,15 +29,17 @@ class Basis(BaseModel):
     """All that a revision was made from, bar other events. It is stored: new keys need defaults."""
 
     notice: int
+    map_notice: int | None = None
+    """The notice that gave the map, if `notice` did not."""
     download: int | None = None
+    circle: Circle | None = None
+    """That notice's position as it was read then. A later release may read its bytes otherwise."""
     classification: dict[str, float] | None = None
     observed: dict[str, list[str]] = {}
     """Field ids by telescope."""
     visits: dict[str, list[Visit]] = {}
     at: datetime | None = None
     """When windows start, if `--at` has ever said so."""
-    described_by: int | None = None
-    """The mission's notice that says what the event is, where `notice` only adds a map."""
     is_private: bool = False
     """Made by `skyrank add` without `--publish`: it is never announced, and pairs with none."""
 
@@ -51,9 +54,14 @@ class StoredResult:
     result: Result
 
 
+def is_called(event_id: str) -> ColumnElement[bool]:
+    """The condition that an event has exactly this id or alias."""
+    return (events.c.event_id == event_id) | events.c.aliases.contains([event_id])
+
+
 def find_event(connection: Connection, event_id: str) -> int:
-    """The key of the event with exactly this id. A real event goes before a test one."""
-    query = select(events.c.id).where(events.c.event_id == printable(event_id))
+    """The key of the event with this id or alias. A real event goes before a test one."""
+    query = select(events.c.id).where(is_called(printable(event_id)))
     event_pk: int | None = connection.scalar(query.order_by(events.c.is_test).limit(1))
     if event_pk is None:
         raise SkyrankError(f"No event is called {event_id}. `skyrank show` lists recent ones.")

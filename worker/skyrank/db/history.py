@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import NamedTuple
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, exists, func, select
 
 from skyrank.db.events import (
     StoredResult,
@@ -12,7 +12,7 @@ from skyrank.db.events import (
     stored_result,
     to_stored_result,
 )
-from skyrank.db.tables.events import events, results
+from skyrank.db.tables.events import events, notices, results
 from skyrank.errors import SkyrankError
 from skyrank.healpix.binary import decode_array
 from skyrank.healpix.index import Ints
@@ -20,6 +20,10 @@ from skyrank.message import Result
 
 IS_LATEST = (results.c.event_pk == events.c.id) & (results.c.revision == events.c.revision)
 """Joins an event to its latest result."""
+HAS_NEWS = (events.c.revision > 0) | exists().where(
+    notices.c.event_pk == events.c.id, notices.c.outcome == "awaiting-map"
+)
+"""Whether an event is worth listing. One whose notices gave nothing to rank is not."""
 
 
 class RecentEvent(NamedTuple):
@@ -29,7 +33,7 @@ class RecentEvent(NamedTuple):
     event_time: datetime | None
     updated_at: datetime
     message: str | None
-    """The latest result as it was published. None while there is no position to rank."""
+    """The latest result as it was published. None while a map is awaited."""
 
     @property
     def result(self) -> Result | None:
@@ -41,6 +45,7 @@ def recent_events(connection: Connection, *, real: int, tests: int) -> list[Rece
     query = (
         select(*events.c[RecentEvent._fields[:-1]], results.c.message)
         .outerjoin(results, IS_LATEST)
+        .where(HAS_NEWS)
         .order_by(events.c.updated_at.desc())
     )
     found = [
@@ -56,7 +61,9 @@ def require_result(connection: Connection, event_id: str, revision: int | None) 
     event_pk = find_event(connection, event_id)
     latest = stored_result(connection, event_pk)
     if latest is None:
-        raise SkyrankError(f"{event_id} has no result yet: it is waiting for a position or a map.")
+        reasons = select(notices.c.reason).filter_by(event_pk=event_pk).order_by(notices.c.id)
+        why = " ".join(dict.fromkeys(filter(None, connection.scalars(reasons))))
+        raise SkyrankError(f"{event_id} has no result yet. {why}")
     if revision is None:
         return latest
     last = latest.result.revision

@@ -1,8 +1,12 @@
 """The map behind a stored result, even after its tiles have been pruned."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 from sqlalchemy import Connection, select
 
 from skyrank.config import Settings
+from skyrank.config.settings import Limits
 from skyrank.db.events import Basis, StoredResult
 from skyrank.db.skymaps import fetch_skymap
 from skyrank.db.tables.events import downloads
@@ -12,6 +16,9 @@ from skyrank.notices.notice import Notice
 from skyrank.notices.parse import parse_notice
 from skyrank.skymaps.localization import Downloaded, Localization, localize
 from skyrank.skymaps.skymap import SkyMap
+
+_EARLIER = "The sky map is an earlier notice's, since the latest has brought none."
+_ADDED = "The position was added with `skyrank add`, and is not the mission's."
 
 
 def skymap_of(connection: Connection, stored: StoredResult, settings: Settings) -> SkyMap:
@@ -31,24 +38,29 @@ def rebuilt_skymap(connection: Connection, stored: StoredResult, settings: Setti
     return localization_of(connection, stored.basis, then).skymap
 
 
-def stored_notice(connection: Connection, notice_id: int, settings: Settings) -> Notice:
+def stored_notice(connection: Connection, notice_id: int, limits: Limits | None) -> Notice:
     """A notice parsed again from its original bytes, maps and all."""
     (payload,) = copy_out(connection, f"SELECT payload FROM notices WHERE id = {notice_id:d}")
-    return parse_notice(bytes(payload), settings.limits)
+    return parse_notice(bytes(payload), limits)
 
 
 def localization_of(
     connection: Connection,
     basis: Basis,
     settings: Settings,
-    notice: Notice | None = None,
+    parsed: Mapping[int, Notice] = {},
     *,
     plain: bool = False,
 ) -> Localization:
-    """The map that a basis gives. `notice`, if already parsed, saves reading its bytes again."""
-    notice = notice or stored_notice(connection, basis.notice, settings)
+    """The map that a basis gives. Notices already `parsed`, by id, are not read again."""
+    notice_id = basis.map_notice or basis.notice
+    notice = parsed.get(notice_id) or stored_notice(connection, notice_id, settings.limits)
+    notice = notice.model_copy(update={"circle": basis.circle or notice.circle})
     download = None
     if basis.download is not None:
         files = select(*downloads.c["url", "content"]).where(downloads.c.id == basis.download)
         download = Downloaded(*connection.execute(files).one())
-    return localize(notice, settings, download, plain=plain)
+    found = localize(notice, settings, download, plain=plain)
+    if basis.map_notice is None:
+        return found
+    return replace(found, warnings=(_ADDED if notice.is_added else _EARLIER, *found.warnings))

@@ -4,14 +4,13 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 
-from sqlalchemy import Connection, func, select, text
+from sqlalchemy import Connection
 
 from skyrank.config import Settings
 from skyrank.db import slack
 from skyrank.db.events import Basis, StoredResult, store_result, stored_result
 from skyrank.db.history import region_of
 from skyrank.db.replicas import configured_parts, read_replicas
-from skyrank.db.tables.events import downloads, notices
 from skyrank.errors import SkyrankError
 from skyrank.events.assembly.changes import Previous
 from skyrank.events.assembly.encoding import encode
@@ -21,6 +20,8 @@ from skyrank.events.assembly.result import Ranked, bare_result, rank
 from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.events.bookings import Diary
 from skyrank.events.maps import localization_of
+from skyrank.events.notices import basis_of, choice_of
+from skyrank.events.notices import notices_of as notices_of
 from skyrank.events.pairing import has_stale_pairs, pair
 from skyrank.events.progress import Progress
 from skyrank.events.queues.jobs import Kind, TryLaterError
@@ -28,26 +29,9 @@ from skyrank.events.queues.outbox import Lane, add_to_outbox
 from skyrank.events.queues.revisions import queue_revision
 from skyrank.launch import Launch, at_once
 from skyrank.message import Result
-from skyrank.notices.choice import Choice, choose
+from skyrank.notices.choice import Choice
 from skyrank.notices.notice import Notice
 from skyrank.ranking.reference import current_reference
-
-_UPSERT_EVENT = text("""
-    INSERT INTO events (event_id, is_test, source) VALUES (:event_id, :is_test, :source)
-    ON CONFLICT (event_id, is_test) DO UPDATE SET updated_at = clock_timestamp()
-    RETURNING id
-""")
-
-
-def lock_event_of(connection: Connection, notice: Notice) -> int:
-    """The event's key. Its row is made if need be, and locked until the transaction ends."""
-    identity = notice.model_dump(include={"event_id", "is_test", "source"})
-    return int(connection.execute(_UPSERT_EVENT, identity).scalar_one())
-
-
-def notices_of(connection: Connection, event_pk: int) -> dict[int, Notice]:
-    query = select(*notices.c["id", "parsed"]).where(notices.c.event_pk == event_pk)
-    return {row.id: Notice.model_validate(row.parsed) for row in connection.execute(query)}
 
 
 def require_daemons_parts(connection: Connection, settings: Settings) -> None:
@@ -75,12 +59,13 @@ class Reviser:
 
     def revise(self, *, check_partners: bool = False) -> Result | None:
         """The new revision, or None if the latest is still true."""
-        if (choice := self._choose()) is None:
+        if (choice := choice_of(self.connection, self.event_pk, self.settings)) is None:
             return None
         latest, basis = self._latest, self._basis(choice)
         is_due = (
             latest is None
             or latest.basis != basis
+            or choice.adds_to(latest.result)
             or self._diary.is_stale
             or (check_partners and has_stale_pairs(self.connection, self.settings, latest))
         )
@@ -88,7 +73,7 @@ class Reviser:
 
     def complete(self) -> Result | None:
         """A revision with a part that the latest lacks, if any. May raise TryLaterError."""
-        latest, choice = self._latest, self._choose()
+        latest, choice = self._latest, choice_of(self.connection, self.event_pk, self.settings)
         if not (latest and choice and (lacking := parts_left_out(latest.result))):
             return None
         if current_reference(self.connection).lacking(self.settings) == lacking:
@@ -111,18 +96,8 @@ class Reviser:
     def _progress(self) -> Progress:
         return Progress.read(self.connection, self.event_pk)
 
-    def _choose(self) -> Choice | None:
-        query = select(downloads.c.notice_id, func.max(downloads.c.id)).join(notices)
-        query = query.where(notices.c.event_pk == self.event_pk).group_by(downloads.c.notice_id)
-        latest_downloads = {row[0]: row[1] for row in self.connection.execute(query)}
-        return choose(notices_of(self.connection, self.event_pk), latest_downloads)
-
     def _basis(self, choice: Choice) -> Basis:
-        basis = Basis(
-            notice=choice.notice_id,
-            download=choice.download_id,
-            classification=choice.notice.classification,
-        )
+        basis = basis_of(choice)
         if not choice.notice.is_retraction:
             basis.observed, basis.visits = self._progress.finished_ids, self._progress.visits
             basis.at = self.at or self._earlier_at(choice.notice)
@@ -152,8 +127,7 @@ class Reviser:
         if choice.notice.is_retraction:
             return Ranked(bare_result(choice.notice, revision))
         with self.stopwatch.stage("skymap"):
-            whole = self.parsed_notices.get(choice.notice_id)
-            localization = localization_of(connection, basis, self.settings, whole)
+            localization = localization_of(connection, basis, self.settings, self.parsed_notices)
         previous = None
         if latest and latest.result.skymap:
             previous = Previous(latest.result, region_of(connection, latest))

@@ -129,7 +129,7 @@ def _notice_for_file(name: str, table: BinTable) -> Notice:
 
 def _localize(notice: Notice, settings: Settings, download: bool | None) -> Localization:
     if not (notice.has_localization or notice.links_map):
-        raise NothingToRankError(f"nothing to rank: a {notice.type} notice has no position.")
+        raise NothingToRankError(f"nothing to rank. {notice.why_unranked}")
     if notice.embeds_map or not notice.map_urls or (notice.circle and not download):
         return localize(notice, settings)
     if download is False:

@@ -1,6 +1,9 @@
 """The two syntaxes that notices come in, read within limits."""
 
 import codecs
+import gzip
+import io
+import zlib
 from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import Any
@@ -11,11 +14,12 @@ from defusedxml import DefusedXmlException, ElementTree
 
 from skyrank.config.settings import Limits
 from skyrank.errors import BadInputError
-from skyrank.notices.values import as_number, as_time
+from skyrank.notices.values import as_flag, as_number, as_time
 from skyrank.text import decode
 
 JsonObject = dict[str, Any]
 
+GZIP_MAGIC = b"\x1f\x8b"
 _MAX_XML_BYTES = 2**20  # a VOEvent is under 10 kB, and embeds no map
 
 
@@ -26,6 +30,20 @@ class VOEvent:
         self.role = root.get("role", "observation")
         self.params = _params(root.iterfind("{*}What//{*}Param"))
         """All of them by name, whatever their group."""
+
+    def says(self, *flags: str) -> bool:
+        """Whether any of these parameters is true."""
+        return any(as_flag(self.params.get(flag)) for flag in flags)
+
+    def cited(self, *kinds: str) -> list[str]:
+        """The IVORNs that it cites in one of these ways."""
+        cited = self._root.iterfind("{*}Citations/{*}EventIVORN")
+        return [(other.text or "").strip() for other in cited if other.get("cite") in kinds]
+
+    def attribute(self, element: str, name: str) -> str:
+        """Of an element of WhereWhen, or else empty."""
+        found = self._root.find(f"{{*}}WhereWhen//{{*}}{element}")
+        return "" if found is None else found.get(name, "")
 
     def group(self, kind: str) -> dict[str, str]:
         groups = self._root.iterfind("{*}What/{*}Group")
@@ -52,6 +70,8 @@ def _params(elements: Iterable[Element]) -> dict[str, str]:
 
 
 def read_document(payload: bytes, limits: Limits) -> JsonObject | VOEvent:
+    if payload.startswith(GZIP_MAGIC):
+        payload = _unpacked(payload, limits.message_bytes + 1)
     if len(payload) > limits.message_bytes:
         raise BadInputError(
             f"The message is over the limit of {limits.message_bytes:,} bytes "
@@ -67,6 +87,14 @@ def read_document(payload: bytes, limits: Limits) -> JsonObject | VOEvent:
     if payload.startswith((b"{", b"[")):
         return _read_json(payload, limits.nesting)
     raise BadInputError("The message is neither JSON nor VOEvent XML.")
+
+
+def _unpacked(payload: bytes, most_bytes: int) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(payload)) as file:
+            return file.read(most_bytes)
+    except (OSError, EOFError, zlib.error) as error:
+        raise BadInputError(f"The message is not valid gzip ({error}).") from None
 
 
 def _read_json(payload: bytes, max_nesting: int) -> JsonObject:

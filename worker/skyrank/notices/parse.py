@@ -4,10 +4,10 @@ from pydantic import ValidationError
 
 from skyrank.config.settings import Limits
 from skyrank.errors import BadInputError
-from skyrank.notices import common
+from skyrank.notices import added, common, voevents
 from skyrank.notices.documents import JsonObject, VOEvent, read_document
 from skyrank.notices.missions import MISSIONS
-from skyrank.notices.notice import Notice
+from skyrank.notices.notice import READING, Notice
 
 
 def parse_notice(payload: bytes, limits: Limits | None = None) -> Notice:
@@ -21,11 +21,13 @@ def parse_notice(payload: bytes, limits: Limits | None = None) -> Notice:
         raise BadInputError(f"The notice's {problem['loc'][0]} is not valid: {reason}.") from None
     if notice is None:
         raise BadInputError("The message is not a notice of any mission that skyrank reads.")
-    return notice
+    return notice.model_copy(update={"reading": READING})
 
 
 def _read(document: JsonObject | VOEvent) -> Notice | None:
+    missions = MISSIONS.values()
     if isinstance(document, VOEvent):
-        return next(filter(None, (m.from_voevent(document) for m in MISSIONS.values())), None)
-    found = (mission.from_json(document) for mission in MISSIONS.values())
-    return next(filter(None, found), None) or common.from_json(document)
+        found = next(filter(None, (mission.from_voevent(document) for mission in missions)), None)
+        return found or voevents.of_unknown_mission(document)
+    readers = (added.from_json, *(mission.from_json for mission in missions), common.from_json)
+    return next(filter(None, (read(document) for read in readers)), None)

@@ -8,7 +8,7 @@ from skyrank.notices.missions.lvk import is_test_id
 _ENDS_BYTES = 16_384  # the id stands before or after an embedded map
 _SUPEREVENT = re.compile(rb'"superevent_id"\s*:\s*"(\w{1,40})"')
 _OTHER_ID = re.compile(
-    rb'name="(?:TrigID|Trans_Num|GraceID)"[^>]{0,200}?value="(\w{1,40})"'
+    rb'name="(?:TrigID|Trans_Num|GraceID|Burst_Id|AMON_ID)"[^>]{0,200}?value="(\w{1,40})"'
     rb'|"id"\s*:\s*\[?\s*"?([\w.-]{1,80})'
 )
 

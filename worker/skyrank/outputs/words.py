@@ -1,21 +1,21 @@
 """Numbers and names as a person would say them. Plain text, for each output to escape."""
 
 from collections.abc import Iterator
+from itertools import groupby
 
 from skyrank.message import Result
 from skyrank.message.result import Coincidence, Distance
 from skyrank.message.telescopes import Window
-from skyrank.notices.mission import GRB
+from skyrank.notices.mission import GRB, Detail
 from skyrank.notices.missions import MISSIONS, mission_of
 from skyrank.outputs import facts
 
 _YEAR = 365.25 * 86400
 _PERIODS = {"year": _YEAR, "month": _YEAR / 12, "day": 86400, "hour": 3600}
-_NAMES = {GRB: "gamma-ray burst"} | {
+_NAMES = {GRB: "gamma-ray burst", "NOT_GRB": "not a burst", "KNOWN_SOURCE": "known source"} | {
     code: name for mission in MISSIONS.values() for code, name in mission.words.items()
 }
 _PROPERTIES = {"HasNS": "neutron star", "HasRemnant": "remnant", "HasSSM": "sub-solar mass"}
-_SIGNAL = {"duration": "s long", "central_frequency": "Hz"}
 _MOST_CLASSES = 3
 
 
@@ -56,8 +56,8 @@ def distance(value: Distance) -> str:
     return f"{amount(value.mean)} ± {amount(value.std)} Mpc"
 
 
-def position(ra: float, dec: float) -> str:
-    return f"{ra:.3f}° {dec:+.3f}°"
+def position(ra: float, dec: float, places: int = 3) -> str:
+    return f"{ra:.{places}f}° {dec:+.{places}f}°"
 
 
 def window(value: Window) -> str:
@@ -84,7 +84,7 @@ def identity(result: Result) -> str:
     duration = facts.fact(result, "duration_class")
     if name == GRB and duration in ("long", "short"):
         kind = f"{duration} {kind}"
-    if stated:
+    if stated and stated.get(GRB) != 0:  # a flag that rules out a burst is no probability
         return f"{kind} ({percent(stated[name])})"
     if name == GRB:
         return f"{'likely' if facts.is_significant(result) else 'possible'} {kind}"
@@ -138,11 +138,15 @@ def _nature(result: Result) -> Iterator[tuple[str, str]]:
     yield "If real", _dotted(*(f"{_PROPERTIES[name]} {percent(share)}" for name, share in known))
     if far := facts.positive(result, "far"):
         yield "False alarms", rate(far)
-    measures = ((facts.positive(result, key), unit) for key, unit in _SIGNAL.items())
-    yield "Signal", _dotted(*(f"{amount(value)} {unit}" for value, unit in measures if value))
-    reliability = facts.fact(result, "reliability")
-    if facts.as_word(reliability) or facts.as_number(reliability) is not None:
-        yield "Reliability", str(reliability)
+    for label, details in groupby(mission_of(result.source).details, lambda detail: detail.label):
+        yield label, _dotted(*(_detail(result, detail) for detail in details))
+
+
+def _detail(result: Result, detail: Detail) -> str | None:
+    value = facts.fact(result, detail.key)
+    if number := facts.positive(result, detail.key):
+        return detail.template.format(amount(number), percent=percent(number))
+    return facts.as_word(value) if detail.template == "{}" else None
 
 
 def _place(result: Result) -> Iterator[tuple[str, str]]:
@@ -153,9 +157,12 @@ def _place(result: Result) -> Iterator[tuple[str, str]]:
         ra, dec = (facts.as_number(facts.fact(result, key)) for key in ("ra", "dec"))
         if not is_circle or ra is None or dec is None or max(abs(ra), abs(dec)) > 360:
             ra, dec = skymap.peak.ra, skymap.peak.dec
-        radius = facts.positive(result, "error_radius_deg") if is_circle else None
-        error = f"error radius {amount(radius)}°" if radius else None
-        yield "Position", _dotted(position(ra, dec), error)
+        radii = (facts.positive(result, key) for key in ("error_radius_deg", "ra_dec_error"))
+        radius = next(filter(None, radii), None) if is_circle else None
+        is_fine = radius and radius < 1 / 60
+        error = radius and (f"{amount(radius * 3600)}″" if is_fine else f"{amount(radius)}°")
+        place = position(ra, dec, 4 if is_fine else 3)
+        yield "Position", _dotted(place, f"error radius {error}" if error else None)
     areas = f"{amount(skymap.area_90_deg2)} deg² (90%)", f"{amount(skymap.area_50_deg2)} deg² (50%)"
     yield "Area", _dotted(*areas, "joint map" if skymap.origin == "combined" else None)
     if skymap.distance_mpc:

@@ -14,27 +14,35 @@ from astropy.io import fits
 from numpy.typing import NDArray
 
 from skyrank.errors import BadInputError
+from skyrank.notices.documents import GZIP_MAGIC
 
 _BLOCK = 2880
 _CARD = 80
 _MAX_HEADER_BLOCKS = 200  # real maps have five at most
 _MAX_SKIPPED_BYTES = 64 * 2**20
 _CHUNK_BYTES = 8 * 2**20
-_GZIP_MAGIC = b"\x1f\x8b"
+_FITS_MAGIC = b"SIMPLE  ="
 _FORM = re.compile(r"(\d{0,9})([A-Z])")
 _NUMBERS = {"B": "u1", "I": ">i2", "J": ">i4", "K": ">i8", "E": ">f4", "D": ">f8"}
 _OTHER_WIDTHS = {"L": 1, "X": 1 / 8, "A": 1, "C": 8, "M": 16, "P": 8, "Q": 16}
 
 
 def is_fits(content: bytes) -> bool:
-    return content.startswith((b"SIMPLE  =", _GZIP_MAGIC))
+    """Whether it starts as a FITS file does, gzipped or not. Broken gzip is taken for one."""
+    if not content.startswith(GZIP_MAGIC):
+        return content.startswith(_FITS_MAGIC)
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            return file.read(len(_FITS_MAGIC)) == _FITS_MAGIC
+    except (OSError, EOFError, zlib.error):
+        return True
 
 
 class BinTable:
     """The numeric columns of a binary table, with their names in upper case."""
 
     def __init__(self, content: bytes, max_bytes: int) -> None:
-        packed = content.startswith(_GZIP_MAGIC)
+        packed = content.startswith(GZIP_MAGIC)
         self._stream = gzip.open(io.BytesIO(content)) if packed else io.BytesIO(content)  # noqa: SIM115
         self._headers: list[fits.Header] = []
         self._find_table()

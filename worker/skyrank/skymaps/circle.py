@@ -1,4 +1,4 @@
-"""An error circle as a multi-order map: a Fisher distribution, or a core and a tail."""
+"""An error circle, ellipse or box as a multi-order map: one core, and perhaps a tail."""
 
 import hashlib
 import math
@@ -9,6 +9,7 @@ import numpy as np
 from skyrank.healpix.index import LEVEL, NPIX, PIXEL_AREA, Floats, Ints, centre_of
 from skyrank.notices.missions import SYSTEMATICS
 from skyrank.notices.notice import Circle
+from skyrank.skymaps.shapes import Shape, name_of, shape_of
 from skyrank.skymaps.skymap import SkyMap
 
 Reading = Literal["lvk", "gaussian"]
@@ -18,6 +19,7 @@ _LEAST_RADIUS_DEG = 1 / 3600
 _FIRST_LEVEL = 3
 # Out to so many widths from the centre, tiles are at most this share of a width across.
 _RESOLUTION = ((3.0, 1 / 10), (6.5, 1 / 3))
+_FULLY_RESOLVED_ELONGATION = 4  # a longer shape gets larger tiles, and not more of them
 
 
 class _Component(NamedTuple):
@@ -26,12 +28,13 @@ class _Component(NamedTuple):
 
 
 def model_name(circle: Circle, reading: Reading) -> str:
-    return f"{circle.systematic}-{reading}" if circle.systematic else "fisher"
+    return f"{circle.systematic}-{reading}" if circle.systematic else name_of(circle)
 
 
 def circle_skymap(circle: Circle, reading: Reading = "lvk") -> SkyMap:
-    components = _components(circle, reading)
-    lower, versine = _refined_tiles(circle, [part.kappa**-0.5 for part in components])
+    shape = shape_of(circle)
+    components = _components(circle, shape, reading)
+    lower, versine = _refined_tiles(shape, [part.kappa**-0.5 for part in components])
     order = np.argsort(lower)
     bounds, versine = np.append(lower[order], NPIX), versine[order]
     # This form of the Fisher distribution cannot overflow, however small the circle.
@@ -47,9 +50,9 @@ def circle_skymap(circle: Circle, reading: Reading = "lvk") -> SkyMap:
     return SkyMap(bounds, density, sha256=digest.hexdigest())
 
 
-def _components(circle: Circle, reading: Reading) -> list[_Component]:
+def _components(circle: Circle, shape: Shape, reading: Reading) -> list[_Component]:
     if circle.systematic is None:
-        radius = math.radians(max(circle.radius_deg, _LEAST_RADIUS_DEG))
+        radius = max(shape.radius, math.radians(_LEAST_RADIUS_DEG))
         kappa = -math.log1p(-circle.containment) / (2 * math.sin(radius / 2) ** 2)
         return [_Component(1.0, kappa)]
     # Systematic radii go with a 68% statistical one.
@@ -61,19 +64,20 @@ def _components(circle: Circle, reading: Reading) -> list[_Component]:
     ]
 
 
-def _refined_tiles(circle: Circle, widths: list[float]) -> tuple[Ints, Floats]:
+def _refined_tiles(shape: Shape, widths: list[float]) -> tuple[Ints, Floats]:
     """Lower bounds of tiles that resolve every width, and 1 - cos(their angle from the centre)."""
     lowers, versines = [], []
+    coarsening = math.sqrt(max(shape.elongation / _FULLY_RESOLVED_ELONGATION, 1))
     lower = np.arange(12 * 4**_FIRST_LEVEL, dtype=np.int64) << 2 * (LEVEL - _FIRST_LEVEL)
     for level in range(_FIRST_LEVEL, LEVEL + 1):
         length = 4 ** (LEVEL - level)
         size = math.sqrt(length * PIXEL_AREA)
-        versine = _versine(circle, *centre_of(lower, lower + length))
+        versine = shape.versine(*centre_of(lower, lower + length))
         reaches = [
             reach * width + 1.1 * size  # a tile's corners lie up to 1.05 sizes from its centre
             for width in widths
             for reach, share in _RESOLUTION
-            if size > share * width and level < LEVEL
+            if size > share * width * coarsening and level < LEVEL
         ]
         split = 2 * np.arcsin(np.sqrt(np.minimum(versine / 2, 1))) < max(reaches, default=0)
         lowers.append(lower[~split])
@@ -82,11 +86,3 @@ def _refined_tiles(circle: Circle, widths: list[float]) -> tuple[Ints, Floats]:
             break
         lower = (lower[split, np.newaxis] + np.arange(4) * (length // 4)).ravel()
     return np.concatenate(lowers), np.concatenate(versines)
-
-
-def _versine(circle: Circle, ra_deg: Floats, dec_deg: Floats) -> Floats:
-    """1 - cos(the angle from the centre), by haversines, which stay precise at arcseconds."""
-    ra, dec = np.radians(ra_deg - circle.ra), np.radians(dec_deg)
-    centre = math.radians(circle.dec)
-    along = np.sin((dec - centre) / 2) ** 2
-    return np.asarray(2 * (along + math.cos(centre) * np.cos(dec) * np.sin(ra / 2) ** 2))

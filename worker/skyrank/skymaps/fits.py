@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from skyrank.config.settings import Limits
 from skyrank.errors import BadInputError
-from skyrank.healpix.index import LEVEL, NPIX, PIXEL_AREA, Floats, Ints, uniq_to_range
+from skyrank.healpix.index import DEG2_PER_SR, LEVEL, NPIX, PIXEL_AREA, Floats, Ints, uniq_to_range
 from skyrank.healpix.ranges import split_into_tiles
 from skyrank.skymaps import flat
 from skyrank.skymaps.bintable import BinTable
@@ -22,6 +22,7 @@ from skyrank.skymaps.skymap import SkyMap
 _PROBABILITY = ("PROBDENSITY", "PROB", "PROBABILITY", "T", "TEMPERATURE")  # healpy's names last
 _DISTANCE = ["DISTMU", "DISTSIGMA", "DISTNORM"]
 _EQUATORIAL = ("C", "Q", "CEL", "EQU", "CELESTIAL", "EQUATORIAL", "ICRS", "FK5", "J2000")
+_HUGE_PIXELS = 10**7
 _MPC_PER_UNIT = {"pc": 1e-6, "kpc": 1e-3, "gpc": 1e3}
 
 
@@ -42,6 +43,8 @@ def read_skymap(content: bytes, limits: Limits | None = None) -> SkyMap:
                 _require_probability(tiles, columns[0])
             skymap = repaired(_in_our_units(tiles, table, columns))
     except MemoryError:
+        if table.length(columns[0]) < _HUGE_PIXELS:  # then the shortage will pass
+            raise
         raise BadInputError("The map is too large for the memory available.") from None
     digest = hashlib.sha256(content).hexdigest()
     return replace(skymap, sha256=digest, stated_distance=_stated_distance(table, columns))
@@ -138,7 +141,12 @@ def _holds_density(table: BinTable, column: str, values: Floats, areas: Floats) 
     if _is_per_area(table, column) or np.all(areas == areas[0]):
         return _is_per_area(table, column)
     positive = np.where(values > 0, values, 0)
-    for is_density, total in ((False, positive.sum()), (True, np.sum(positive * areas))):
+    per_sr = np.sum(positive * areas)  # KM3NeT's is per deg²
+    for is_density, total in (
+        (False, positive.sum()),
+        (True, per_sr),
+        (True, per_sr * DEG2_PER_SR),
+    ):
         if abs(total - 1) < 0.01:
             return is_density
     raise BadInputError(f"The map's {column} sums to 1 neither as a probability nor as a density.")

@@ -42,6 +42,8 @@ def localize(
     def downloaded() -> Localization:
         assert download
         skymap = read_skymap(download.content, settings.limits)
+        if notice.is_added:
+            return Localization(skymap, "file")
         return Localization(skymap, "combined" if is_combined else "downloaded", url=download.url)
 
     options: list[tuple[object, str, Callable[[], Localization]]] = [
@@ -81,15 +83,21 @@ def _from_base64(text: str) -> bytes:
 def _from_circle(notice: Notice, settings: Settings) -> Localization:
     assert notice.circle
     reading = settings.ranking.circle_model
-    warning = "The map is modelled from an error circle, so it is only a guess"
+    model = model_name(notice.circle, reading)
+    shape = model if model in ("box", "ellipse") else "circle"
+    warning = f"The map is modelled from an error {shape}, so it is only a guess"
     if notice.circle.systematic:
         warning += f"; {SYSTEMATICS[notice.circle.systematic].caveat}"
     if notice.circle.is_assumed:
         warning += f"; the notice gives no radius, so {notice.circle.radius_deg:g}° is assumed"
+    if notice.circle.is_containment_assumed:
+        warning += (
+            f"; the mission is unknown, so {notice.circle.containment:.0%} containment is assumed"
+        )
     return Localization(
         circle_skymap(notice.circle, reading),
         "error-circle",
-        model=model_name(notice.circle, reading),
+        model=model,
         url=next(iter(notice.map_urls), None),
         warnings=(f"{warning}.",),
     )

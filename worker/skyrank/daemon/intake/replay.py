@@ -1,12 +1,12 @@
 """Produces notice files to the input broker, as GCN would have."""
 
 import re
+from itertools import product
 
 from skyrank.config import Settings
 from skyrank.errors import ConfigError, UnavailableError
 from skyrank.notices.documents import VOEvent, read_document
-from skyrank.notices.mission import CLASSIC_PREFIX
-from skyrank.notices.missions import lvk, subscribed_topics
+from skyrank.notices.missions import lvk, mission_of, subscribed_topics
 from skyrank.notices.notice import GRAVITATIONAL_WAVES
 from skyrank.notices.parse import parse_notice
 from skyrank.outputs.kafka import Publisher
@@ -18,18 +18,16 @@ def topic_of(payload: bytes, settings: Settings) -> str:
     """The topic that GCN would send it on. Raises BadInputError if the file is not a notice."""
     notice = parse_notice(payload, settings.limits)
     document = read_document(payload, settings.limits)
-    is_wave = notice.source == GRAVITATIONAL_WAVES
-    if isinstance(document, VOEvent):
-        kind = notice.type.replace("EARLYWARNING", "EARLY_WARNING")
-        return f"{CLASSIC_PREFIX}{'LVC' if is_wave else 'FERMI'}_{kind}"
-    if is_wave:
+    if isinstance(document, VOEvent):  # the daemon reads any notice from any of its topics
+        return notice.topic or subscribed_topics(settings.gcn)[0]
+    if notice.source == GRAVITATIONAL_WAVES:
         return lvk.TOPIC
     in_schema = _SCHEMA_PATH.search(str(document.get("$schema")))
     path = in_schema[1].lower().replace("/", ".") if in_schema else notice.source.replace("-", "_")
     # A topic is not always named after its schema. Take the configured one that is most like it.
     parts = f"gcn.notices.{path}".split(".")
-    for length in range(len(parts), 2, -1):
-        for topic in subscribed_topics(settings.gcn):
+    for topics in (subscribed_topics(settings.gcn), mission_of(notice.source).topics):
+        for length, topic in product(range(len(parts), 2, -1), topics):
             if topic.split(".")[:length] == parts[:length]:
                 return topic
     return ".".join(parts)

@@ -14,11 +14,11 @@ from skyrank.db.engine import is_outage
 from skyrank.db.tables.events import downloads, notices
 from skyrank.errors import BadInputError, SkyrankError, first_line
 from skyrank.events.arrivals.handling import reject
+from skyrank.events.notices import downloads_of, notices_of
 from skyrank.events.queues.jobs import Job, Queue, claim, finish, postpone
 from skyrank.events.queues.revisions import queue_revision
-from skyrank.events.revisions import notices_of
 from skyrank.fetch import fetch_for_notice, permitted
-from skyrank.notices.choice import awaited_map
+from skyrank.notices.choice import awaited_maps, is_copy
 from skyrank.notices.notice import Notice
 from skyrank.skymaps.fits import read_skymap
 from skyrank.skymaps.localization import Downloaded
@@ -41,7 +41,7 @@ class MapDownloader:
         self._crashes = CrashCounter(engine)
 
     def step(self) -> float:
-        """While it waits for a server, the transaction locks nothing but its own job."""
+        """Tries one download. While it waits for a server, it locks nothing but its own job."""
         self._crashes.take_back()
         limits = self._settings.download
         with self._engine.begin() as connection:
@@ -70,14 +70,16 @@ class MapDownloader:
         assert job.event_pk
         assert job.notice_id
         known = notices_of(connection, job.event_pk)
-        if awaited_map(known) != job.notice_id:
+        notice = known.get(job.notice_id)
+        awaited = [known[n] for n in awaited_maps(known, downloads_of(connection, job.event_pk))]
+        if not (notice and any(other is notice or is_copy(other, notice) for other in awaited)):
             return _Attempt("superseded", True, "A better notice or a retraction came meanwhile.")
         if job.crashes >= self._settings.limits.tries:
             return _Attempt("refused", True, f"The process died {job.crashes} times on its map.")
         query = select(*downloads.c["url", "sha256"]).where(downloads.c.notice_id.in_(known))
         earlier = connection.execute(query.order_by(downloads.c.id)).all()
         try:
-            urls = self._permitted_urls(known[job.notice_id])
+            urls = self._permitted_urls(notice)
         except BadInputError as error:
             return _Attempt("refused", True, str(error))
         urls.sort(key=lambda url: not earlier or url != earlier[-1].url)  # the same address first
@@ -86,16 +88,15 @@ class MapDownloader:
         except _NoMapError as error:
             return _Attempt("failed", False, str(error))
         sha256 = hashlib.sha256(found.content).hexdigest()
-        if earlier and sha256 == earlier[-1].sha256 and known[job.notice_id].circle:
+        if earlier and sha256 == earlier[-1].sha256 and notice.circle:
             return _Attempt("unchanged", False, "The file is still the earlier notice's.")
         row = {"notice_id": job.notice_id, "sha256": sha256, **found._asdict()}
         connection.execute(insert(downloads), row)
         queue_revision(connection, job.event_pk, is_test=job.is_test, announce=job.announce)
         # If an earlier notice linked the same address, the first file seen may still be its map.
-        sharers = [
-            n for n in known.values() if n.links_map and n.circle and found.url in n.map_urls
-        ]
-        return _Attempt("fetched", is_last=bool(earlier) or len(sharers) < 2)
+        others = (n for n in known.values() if n is not notice and not is_copy(n, notice))
+        is_shared = any(n.links_map and n.circle and found.url in n.map_urls for n in others)
+        return _Attempt("fetched", is_last=bool(earlier) or not (is_shared and notice.circle))
 
     def _permitted_urls(self, notice: Notice) -> list[str]:
         urls, refusal = {}, BadInputError("The notice links to no map.")
@@ -133,7 +134,7 @@ class _NoMapError(Exception):
 
 
 def _close_notice(connection: Connection, settings: Settings, job: Job, attempt: _Attempt) -> None:
-    """A notice that had nothing but its link now has its outcome."""
+    """Records the outcome of a notice that had nothing but its link."""
     outcome = {"fetched": "ranked", "superseded": "superseded"}.get(attempt.outcome, "rejected")
     reason = attempt.reason and printable(redact(attempt.reason))
     waiting = update(notices).filter_by(id=job.notice_id, outcome="awaiting-map")

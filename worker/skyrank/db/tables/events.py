@@ -5,6 +5,7 @@ from sqlalchemy import (
     Boolean,
     Column,
     Double,
+    Index,
     Integer,
     LargeBinary,
     Table,
@@ -39,7 +40,9 @@ events = Table(
     Column("event_time", Time, index=True),
     required("revision", Integer, server_default="0"),  # the latest; 0 before the first
     stamp("updated_at", index=True),
+    required("aliases", ARRAY(Text), server_default="{}"),  # other ids that its notices gave it
     UniqueConstraint("event_id", "is_test"),
+    Index("events_aliases", "aliases", postgresql_using="gin"),
 )
 
 notices = Table(

@@ -7,11 +7,19 @@ from typing import Any, NamedTuple
 import erfa
 
 from skyrank.message.result import NoticeSummary
-from skyrank.notices import common
+from skyrank.notices import common, voevents
 from skyrank.notices.documents import JsonObject, VOEvent
-from skyrank.notices.mission import CLASSIC_PREFIX, GRB, GRB_WINDOWS, Mission, Systematic, Windows
+from skyrank.notices.mission import (
+    CLASSIC_PREFIX,
+    GRB,
+    GRB_WINDOWS,
+    Detail,
+    Mission,
+    Systematic,
+    Windows,
+)
 from skyrank.notices.notice import Circle, Notice
-from skyrank.notices.values import as_facts, as_flag, as_number, as_url, required
+from skyrank.notices.values import as_flag, as_number, as_url, required
 
 SOURCE = "fermi-gbm"
 
@@ -87,25 +95,24 @@ def from_voevent(voevent: VOEvent) -> Notice | None:
         map_urls = tuple(filter(None, [as_url(params.get("HealPix_URL"))]))
     else:
         map_urls = _map_urls(folder) if kind is not _TEST else ()
-    facts = {
-        **_shared_facts(circle, params.get("Long_short") or params.get("Duration_class")),
-        "reliability": as_number(params.get("Reliability")),
-        "light_curve_url": params.get("LightCurve_URL") or params.get("LC_URL"),
-        "ivorn": voevent.ivorn,
-    }
-    # Real subthreshold notices say role="test".
-    test_role = voevent.role == "test" and not subthreshold
-    return Notice(
+    return voevents.notice_of(
+        voevent,
         event_id=f"GBM{trigger}",
         source=SOURCE,
         type=kind.name,
-        is_test=kind is _TEST or test_role or bool(as_flag(params.get("Test_Submission"))),
+        topic=f"{CLASSIC_PREFIX}FERMI_{kind.name}",
+        # Real subthreshold notices say role="test".
+        is_test=voevent.says("Test_Submission")
+        if subthreshold
+        else voevents.is_test(voevent) or kind is _TEST,
         precedence=kind.precedence,
-        time=voevent.time,
-        event_time=voevent.event_time,
         url=as_url(params.get("Map_URL")) if subthreshold or kind is _TEST else folder,
         classification=_classification(params),
-        facts=as_facts(facts),
+        facts={
+            "duration_class": _duration(params.get("Long_short") or params.get("Duration_class")),
+            "reliability": as_number(params.get("Reliability")),
+            "light_curve_url": params.get("LightCurve_URL") or params.get("LC_URL"),
+        },
         circle=circle,
         map_urls=map_urls,
         map_is_due=subthreshold or kind is _FINAL,
@@ -115,26 +122,38 @@ def from_voevent(voevent: VOEvent) -> Notice | None:
 def from_json(document: JsonObject) -> Notice | None:
     if (notice := common.of_instrument(document, "fermi", "gbm")) is None:
         return None
-    subtype = str(document.get("subtype") or notice.type).upper()
-    kind = _BY_SUBTYPE.get(subtype) or _Kind(f"GBM_{subtype}", 0, None)
+    kind = _kind_of(document, notice)
     circle = notice.circle if kind is not _ALERT else None
     # Flight notices claim to include their systematic error, but the same radius comes in the
     # VOEvent, to which LVK adds it. One position must not rank two ways.
     if circle and (kind is _FLIGHT or not as_flag(document.get("systematic_included"))):
         circle = circle.model_copy(update={"systematic": kind.systematic})
     folder = _folder([document.get("healpix_url"), notice.url], notice.event_time)
-    changes = {
-        "event_id": f"GBM{common.identifier(document)}",
-        "source": SOURCE,
-        "type": "RETRACTION" if notice.is_retraction else kind.name,
-        "precedence": kind.precedence,
-        "url": folder,
-        "facts": notice.facts | _shared_facts(circle, document.get("duration_class")),
-        "circle": circle,
-        "map_urls": tuple(dict.fromkeys([*notice.map_urls, *_map_urls(folder)])),
-        "map_is_due": kind is _FINAL,
-    }
-    return Notice.model_validate(dict(notice) | changes)
+    is_triggered = kind is not _SUBTHRESHOLD  # or else it has no folder
+    duration = {"duration_class": _duration(document.get("duration_class"))}
+    return notice.changed(
+        event_id=f"GBM{common.identifier(document)}",
+        source=SOURCE,
+        type="RETRACTION" if notice.is_retraction else kind.name,
+        precedence=kind.precedence,
+        url=folder if is_triggered else notice.url,
+        facts=notice.facts | voevents.position_facts(circle) | duration,
+        circle=circle,
+        map_urls=dict.fromkeys(
+            [*notice.map_urls, *_map_urls(folder if is_triggered else None)]
+        ).keys(),
+        map_is_due=kind in (_FINAL, _SUBTHRESHOLD),
+    )
+
+
+def _kind_of(document: JsonObject, notice: Notice) -> _Kind:
+    subtype = str(document.get("subtype") or notice.type).upper()
+    if subtype in _BY_SUBTYPE:
+        return _BY_SUBTYPE[subtype]
+    # The schema has no subtype for a subthreshold event, but gives only those a reliability.
+    if document.get("reliability") is not None or "SUBTHRESH" in subtype.replace("_", ""):
+        return _SUBTHRESHOLD
+    return _Kind(f"GBM_{subtype}", 0, None)
 
 
 def mission_time(value: Any) -> datetime | None:
@@ -153,14 +172,8 @@ def _circle(kind: _Kind, voevent: VOEvent) -> Circle | None:
     return Circle(ra=ra, dec=dec, radius_deg=radius, containment=0.68, systematic=kind.systematic)
 
 
-def _shared_facts(circle: Circle | None, duration_class: Any) -> dict[str, Any]:
-    duration = str(duration_class).lower()
-    return {
-        "ra": circle and circle.ra,
-        "dec": circle and circle.dec,
-        "error_radius_deg": circle.radius_deg if circle and not circle.is_assumed else None,
-        "duration_class": duration if duration in ("long", "short") else None,
-    }
+def _duration(value: Any) -> str | None:
+    return duration if (duration := str(value).lower()) in ("long", "short") else None
 
 
 def _classification(params: dict[str, str]) -> dict[str, float] | None:
@@ -197,6 +210,7 @@ def _windows(notice: NoticeSummary) -> Windows:
 
 
 MISSION = Mission(
+    name="fermi",
     source=SOURCE,
     noun="Fermi GBM trigger",
     topics=(
@@ -212,6 +226,7 @@ MISSION = Mission(
     implied_class=lambda notice: None if notice.type == _FLIGHT.name else GRB,
     triggers_on_anything=True,
     faint_types=(_SUBTHRESHOLD.name,),
+    details=(Detail("reliability", "Reliability"),),
     words={
         _FLIGHT.name: "GBM flight position",
         _GROUND.name: "GBM ground position",

@@ -64,6 +64,8 @@ def _key_figures(result: Result) -> Iterator[str]:
         yield f"{words.amount(result.skymap.area_90_deg2)} deg²"
         if result.skymap.distance_mpc:
             yield words.distance(result.skymap.distance_mpc)
+    else:
+        yield "map awaited"
     if any(facts.is_promising(result, other) for other in result.coincidences):
         yield "coincidence"
 
@@ -71,6 +73,8 @@ def _key_figures(result: Result) -> Iterator[str]:
 def _facts(result: Result) -> Iterator[str]:
     if not facts.is_significant(result):
         yield "*Low significance*"
+    if result.skymap is None:
+        yield "*A sky map is awaited.* Nothing can be ranked until it comes."
     for label, text in described(result):
         yield f"*{label}:* {escape(text, words.PHRASE_LIMIT)}"
     best_first = sorted(
@@ -129,6 +133,6 @@ def _provenance(result: Result) -> str:
         f"Event {result.event_time:%Y-%m-%d %H:%M:%S} UTC" if result.event_time else None,
         escape(" ".join(names)),
         words.notice_name(result),
-        f"revision {result.revision}",
+        f"revision {result.revision}" if result.revision else None,
         link(result.notice.url),
     )

@@ -115,6 +115,8 @@ def _coincidences(before: Result, after: Result) -> Items:
 
 def _place(before: Result, after: Result, in_previous_90: float | None) -> Items:
     old, new = before.skymap, after.skymap
+    if new and not old:
+        yield Weight.MAJOR, f"*The sky map has come:* {words.amount(new.area_90_deg2)} deg² (90%)."
     if old is None or new is None or not has_new_map(before, after):
         return
     if old.origin == "error-circle" and new.origin != old.origin:

@@ -1,0 +1,11 @@
+"""MAXI's X-ray transients, in GCN's common JSON."""
+
+from skyrank.notices.mission import Detail, Mission
+
+MISSION = Mission(
+    name="maxi",
+    source="maxi",
+    noun="MAXI transient",
+    topics=("gcn.notices.maxi.gsc.unknown",),
+    details=(Detail("event_name", "Name"), Detail("flux", "Flux", "{} erg/cm²/s")),
+)
