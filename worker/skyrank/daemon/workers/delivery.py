@@ -23,6 +23,7 @@ log = structlog.get_logger()
 
 _DEAD_LETTER_BYTES = 600_000  # 800 kB in base64
 _RETRY_SECONDS = 1.0
+_BETWEEN_RETRIES_SECONDS = 0.25  # or many refused messages would keep a core busy
 _CHECK_SECONDS = 5.0
 # Only each event's oldest unsent message, so that a failure cannot let a later revision overtake.
 _NEXT = text(f"""
@@ -98,18 +99,19 @@ class KafkaDelivery:
         if (wait := due - time.monotonic()) > 0:
             return wait
         del self._retry_at[row_id]
-        rows = self._unsent(connection, skip=self._retry_at)
-        for row in (row for row in rows if row.id == row_id):  # unless another replica has sent it
-            # Asked first: if only the broker was away, the event's messages still go in order.
-            is_broker_there = self._publisher.has_topic()
-            self._send(connection, [row])
-            if is_broker_there and row_id in self._retry_at:
-                dropped = connection.scalars(_DROP_OVERTAKEN, {"event_pk": row.event_pk}).all()
-                if dropped:
-                    log.warning(
-                        "overtaken by a retraction", event_id=row.event_id, revisions=dropped
-                    )
-        return 0
+        rows = [row for row in self._unsent(connection, skip=self._retry_at) if row.id == row_id]
+        if not rows:  # it was overtaken, or another replica has sent it
+            return 0
+        # Asked first: if only the broker was away, the event's messages still go in order.
+        is_broker_there = self._publisher.has_topic()
+        self._send(connection, rows)
+        if row_id not in self._retry_at:
+            return 0
+        event = {"event_pk": rows[0].event_pk}
+        if is_broker_there and (dropped := connection.scalars(_DROP_OVERTAKEN, event).all()):
+            log.warning("overtaken by a retraction", event_id=rows[0].event_id, revisions=dropped)
+            return 0
+        return _BETWEEN_RETRIES_SECONDS
 
     def _unsent(self, connection: Connection, skip: Collection[int]) -> Sequence[Row[Any]]:
         return connection.execute(_NEXT, {"lane": self._lane, "skip": list(skip)}).all()
