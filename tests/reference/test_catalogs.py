@@ -70,10 +70,9 @@ SKY_IN_RADIANS = "ra,dec\n" + "".join(f"{n / 4},{n / 10 - 1.2}\n" for n in range
     ("table", "keys", "key", "remedy"),
     [
         (column_of("RAJ2000", [3]), {}, "columns.ra", {"columns": {"ra": "RAJ2000"}}),
-        (column_of("z_cmb,z_helio", ["1,1"]), {}, "columns.redshift", {"columns": {"redshift": 4}}),
         (column_of("r,i,z", ["1,1,1"]), {}, "columns.redshift", {"columns": {"redshift": "z"}}),
         (column_of("z", [17.5]), {}, "columns.redshift", {"columns": {"redshift": "none"}}),
-        (column_of("dist (ly)", [1e9]), {}, "units.distance", {"units": {"distance": "pc"}}),
+        (column_of("dist (new)", [1e9]), {}, "units.distance", {"units": {"distance": "pc"}}),
         (column_of("logM", [9]), {"weight": "logM"}, "weight_scale", {"weight_scale": "log10"}),
         (column_of("mass", [9]), {"weight": "mas"}, "weight", {"weight": "mass"}),
         (column_of("V,D", ["900,12"]), {}, "columns.distance", {"columns": {"distance": "D"}}),

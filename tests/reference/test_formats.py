@@ -18,7 +18,7 @@ from astropy.table import MaskedColumn, Table
 
 from skyrank.errors import BadInputError
 from skyrank.reference.positions import read_positions
-from skyrank.reference.tables import binary, text
+from skyrank.reference.tables.formats import binary, text
 from skyrank.text import decode
 from tests.reference.reading import read_catalog, survey
 
@@ -175,25 +175,22 @@ REFUSED = {
     "no row with two numbers": HEADER,
     "is a web page": "<!DOCTYPE html><p>Log in",
     "not in a format": bytes(range(256)).replace(b"\1", b"\0") * 9,
-    "is a spreadsheet": zipped("", "[Content_Types].xml", "xl/workbook.xml"),
+    "is a workbook that cannot be read": zipped("", "[Content_Types].xml", "xl/workbook.xml"),
     "zip archive of 2 files": zipped(CLEAN, "a", "b"),
     "damaged or cut short": gzip.compress(CLEAN.encode())[:-12],
     "should have 999 rows": LONG_FITS[:9000],
     "damaged FITS": LONG_FITS[:3000],
     "no table in it": fits_bytes(fits.PrimaryHDU(np.ones((2, 2)))),
     "is an HDF5 file": b"\x89HDF\r\n\x1a\n" + bytes(99),
-    "journal's fixed-width table": "Title: Hosts\nByte-by-byte Description of file: t\na 1.5 2.5\n",
+    "description gives no bytes": "Title: Hosts\nByte-by-byte Description of file: t\na 1.5 2.5\n",
     "line 2 gives 3 units for 4 columns": "name ra dec dist\ndeg deg kpc\na 1.5 2.5 800\n",
     "line 5: another table starts here": f"{CLEAN}name,ra,dec,cz\nD,1.5,2.5,3000\n",
     "another table starts at line 3": f"ra,dec\n1.5,2.5\n{CLEAN}",
-    'splits "ra_hr" and "dec_deg"': "ra_hr,ra_min,ra_sec,dec_deg,dec_min,dec_sec\n1,2,3,4,5,6\n",
-    'splits "RA" and "Dec"': "RA,,,Dec,,\n1,2,3,4,5,6\n",
-    "for 1950": "RA (B1950),Dec (B1950)\n1.5,2.5\n",
     "damaged Parquet": b"PAR1 and no more",
     "damaged VOTable": "<VOTABLE><RESOURCE>",
     "line 3: a quotation mark is not closed": CLEAN.replace("B", '"B'),
     "line 3: 1,234 could be a decimal or thousands": "ra;dec;dist\n1.5;2.5;3.5\n1.5;2.5;1,234\n",
-    "line 1 names 3 columns but most rows have 4": "name ra dec\nNGC 1 10.5 20.5\nNGC 2 1.5 2.5\n",
+    "line 1 names 3 columns but most rows have 4": "name ra dec\na 10.5 20.5 9.5\nb 1.5 2.5 19\n",
 }
 
 

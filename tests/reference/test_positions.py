@@ -72,8 +72,8 @@ def test_files(table, names, write):
             'no header to say which of its 3 columns is ra: give one the heading "ra"',
         ),
         ("13h09m48s 23d22m 19.5\n", "no header to say"),
-        ("# name glon glat\na 1 2\n", "no ra column among name, glon, glat"),
-        ("name,l,b\na,1,2\n", "no ra column among name, l, b"),
+        ("name,x,y\na,1,2\n", "no ra column among name, x, y"),
+        ("name,lon,lat\na,1,2\n", "does not say which frame"),
     ],
 )
 def test_no_candidate_is_dropped_or_guessed_at(table, cause, write):

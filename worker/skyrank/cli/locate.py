@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from skyrank.cli.common import ConfigOption, JsonOption, note, read_settings, stored_data
+from skyrank.cli.rank import event_or_file
 from skyrank.cli.show import RevisionOption
 from skyrank.errors import SkyrankError
 
 if TYPE_CHECKING:
-    from skyrank.events.locate import Location
+    from skyrank.events.locate import Match
     from skyrank.reference.positions import Positions
 
 commands = typer.Typer()
@@ -29,7 +30,10 @@ def locate(
         ),
     ],
     event: Annotated[
-        str | None, typer.Option(help="Give the credible level in this event, however far out.")
+        str | None,
+        typer.Option(
+            help="Give the credible level in this event, or notice or map file, however far out."
+        ),
     ] = None,
     revision: RevisionOption = None,
     days: Annotated[
@@ -39,29 +43,31 @@ def locate(
     config: ConfigOption = None,
 ) -> None:
     """Find the recent events whose 90% region holds a position, or its place in one event."""
-    from skyrank.db.history import require_ranked
     from skyrank.events.locate import locate_in_event, locate_in_recent_events
 
     if revision and event is None:
         raise SkyrankError("--revision needs --event.")
     positions, settings = _read(where), read_settings(config)
-    ra, dec = positions.ra, positions.dec
-    with stored_data(settings) as engine, engine.connect() as connection:
-        if event is None:
-            found = locate_in_recent_events(connection, settings, timedelta(days), ra, dec)
-        else:
-            stored = require_ranked(connection, event, revision)
-            found = locate_in_event(connection, settings, stored, ra, dec)
-    if found:
-        (_print_json if json else _print_table)(positions, found)
-    if outside := len(ra) - len({location.place for location in found}):
-        which = f"{outside} of the {len(ra)} positions" if len(ra) > 1 else "that position"
+    if event is None:
+        with stored_data(settings) as engine, engine.connect() as connection:
+            found = locate_in_recent_events(connection, settings, timedelta(days), positions)
+    else:
+        with event_or_file(settings, event, revision, ranked=True) as (connection, stored):
+            found = locate_in_event(connection, settings, stored, positions)
+    if json:
+        for match in found:
+            typer.echo(jsonlib.dumps(match.model_dump()))
+    elif found:
+        _print_table(found)
+    for line in positions.notes:
+        note(line)
+    count = len(positions.names)
+    if outside := count - len({match.place for match in found}):
+        which = f"{outside} of the {count} positions" if count > 1 else "that position"
         note(f"No 90% region of the last {days} day(s) holds {which}.")
 
 
 def _read(words: list[str]) -> "Positions":
-    import numpy as np
-
     from skyrank.reference.positions import Positions, parse_position, read_positions
 
     if mistyped := [word for word in words if re.match("--|-[A-Za-z]", word)]:
@@ -74,30 +80,39 @@ def _read(words: list[str]) -> "Positions":
         raise SkyrankError("Give RA and Dec, such as 197.45 -23.38, or one file of candidates.")
     half = len(words) // 2
     ra, dec = parse_position(" ".join(words[:half]).rstrip(","), " ".join(words[half:]))
-    return Positions(["1"], np.array([ra]), np.array([dec]))
+    return Positions.at(ra, dec)
 
 
-def _print_json(positions: "Positions", found: list["Location"]) -> None:
-    for location in found:
-        place, facts = location.place, location._asdict()
-        del facts["place"]
-        name, ra, dec = positions.names[place], positions.ra[place], positions.dec[place]
-        typer.echo(jsonlib.dumps({"name": name, "ra": ra, "dec": dec, **facts}))
-
-
-def _print_table(positions: "Positions", found: list["Location"]) -> None:
+def _print_table(found: list["Match"]) -> None:
+    """The columns that no match has a value for are left out."""
     from skyrank.cli.render import percent, print_table
 
-    rows = (
-        [
-            positions.names[location.place],
-            f"{positions.ra[location.place]:.4f}",
-            f"{positions.dec[location.place]:+.4f}",
-            location.event_id + " (test)" * location.is_test,
-            location.revision,
-            percent(location.credible_level),
-            "inside" if location.in_90_region else "outside",
-        ]
-        for location in found
-    )
-    print_table(["Name", "RA", "Dec", "Event", "Rev", "Contour", "90% region"], rows)
+    rows = []
+    for match in found:
+        sigma, days = match.distance_sigma, match.days_after_event
+        arcsec, host = match.nearest_galaxy_arcsec, match.nearest_galaxy_host_probability
+        row = {
+            "Name": match.name,
+            "RA": f"{match.ra:.4f}",
+            "Dec": f"{match.dec:+.4f}",
+            "Event": match.event_id + " (test)" * match.is_test,
+            "Rev": match.revision,
+            "Contour": percent(match.credible_level),
+            "90% region": "inside" if match.in_90_region else "outside",
+            "Distance": None if sigma is None else f"{sigma:+.1f}σ",
+            "Found": None
+            if days is None
+            else f"{abs(days):.2f} d {'BEFORE' if days < 0 else 'after'}",
+            "Nearest galaxy": match.nearest_galaxy,
+            "Offset": None if arcsec is None else _angle(arcsec),
+            "Host": None if host is None else percent(host),
+        }
+        rows.append(row)
+    headings = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+    print_table(headings, ([row[key] for key in headings] for row in rows))
+
+
+def _angle(arcsec: float) -> str:
+    if arcsec < 120:
+        return f"{arcsec:.1f}″"
+    return f"{arcsec / 60:.1f}′" if arcsec < 3600 else f"{arcsec / 3600:.1f}°"

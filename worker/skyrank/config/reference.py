@@ -9,7 +9,7 @@ from skyrank.config.base import Location, Section
 ColumnChoice = str | int | None
 """A column's name, its number from 1, or "none" to use no column."""
 AngleUnit = Literal["deg", "hour", "rad"]
-PresetName = Literal["glade+", "glade2.4", "ned-lvs", "2mrs"]
+PresetName = Literal["glade+", "glade2.4", "ned-lvs", "2mrs", "regalade"]
 Quantity = Literal["B", "K", "W1", "stellar-mass"]
 WeightScale = Literal["linear", "log10", "absolute-magnitude", "apparent-magnitude"]
 
@@ -32,7 +32,7 @@ class GalaxyColumns(PositionColumns):
     name: ColumnChoice = None
     """The column of names. With "none", galaxies are named after their positions."""
     distance: ColumnChoice = None
-    """The luminosity distance column, or "none"."""
+    """The column of luminosity distances or distance moduli, or "none"."""
     distance_error: ColumnChoice = None
     """The column of 1σ distance errors. It is read only if named; a preset knows its own."""
     redshift: ColumnChoice = None
@@ -45,12 +45,14 @@ class PositionUnits(Section):
     ra: AngleUnit | None = None
     """Overrides the file's unit. With neither, numbers are degrees and `12:30:00` is hours."""
     dec: Literal["deg", "rad"] | None = None
-    """Overrides the file's unit. With neither, degrees."""
+    """Overrides the file's unit. With neither, degrees, or radians if RA is in them."""
+    frame: str | None = Field(None, pattern=r"^(icrs|(super)?galactic|ecliptic|[BJ]\d{4}(\.\d+)?)$")
+    """Overrides the file's frame: "icrs", "galactic", "supergalactic", "ecliptic", "B1950"..."""
 
 
 class GalaxyUnits(PositionUnits):
-    distance: Literal["pc", "kpc", "Mpc", "Gpc"] | None = None
-    """Overrides the file's unit. With neither, Mpc."""
+    distance: Literal["pc", "kpc", "Mpc", "Gpc", "log(Mpc)", "mag"] | None = None
+    """Overrides the file's unit. With neither, Mpc. "mag" is a distance modulus."""
     cz: Literal["km/s", "m/s"] | None = None
     """Overrides the file's unit. With neither, km/s."""
 

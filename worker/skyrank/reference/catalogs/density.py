@@ -1,10 +1,8 @@
 """How much weight all galaxies together have in a cubic Mpc, catalogued or not."""
 
 from skyrank.config.reference import Catalog, Quantity
+from skyrank.reference.catalogs.cosmology import HUBBLE_H
 from skyrank.reference.catalogs.presets import PRESETS
-
-HUBBLE_H = 0.6774
-"""H0 over 100 km/s/Mpc in Planck 2015, the cosmology of our distances."""
 
 _K_LIGHT = 7.14e8 * HUBBLE_H  # Kochanek et al. 2001, ApJ 560, 566
 _SOLAR_UNITS_PER_MPC3: dict[Quantity, float] = {

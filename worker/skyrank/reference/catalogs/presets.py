@@ -1,20 +1,11 @@
-"""Published catalogues: where they are, and how to read them as they come."""
+"""Published catalogues: where they are, and what their columns hold."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from skyrank.config.reference import PresetName, Quantity, WeightScale
-from skyrank.errors import BadInputError
-from skyrank.reference.tables import open_table
-from skyrank.reference.tables.layout import Layout
-from skyrank.reference.tables.streams import open_text
+from skyrank.config.reference import Catalog, PresetName, Quantity, WeightScale
 from skyrank.reference.tables.table import Column, Table
-from skyrank.reference.tables.text import TextTable
-
-_NO_PRESET = "remove the preset to read it as an ordinary table"
 
 
 class NameColumn(NamedTuple):
@@ -33,55 +24,38 @@ class Weight(NamedTuple):
 
 @dataclass(frozen=True)
 class Preset:
+    """A column is given by its number from 1, or by its headings in each edition, as "D|Dist"."""
+
     url: str
     citation: str
-    open: Callable[[Path], Table]
     columns: dict[str, str | int]
     names: tuple[NameColumn, ...]
     """The first that is not blank names the galaxy."""
     weights: dict[str, Weight]
-    kind: tuple[str | int, tuple[str, ...]] | None = None
-    """The column that says what an object is, and its values for those that are not galaxies."""
+    kind: tuple[str | int, str] | None = None
+    """The column that says what an object is, and a pattern for those that are not galaxies."""
+    errors: dict[str | int, str] = field(default_factory=dict)
+    """Columns of errors, and whether each is of the "distance" or the "redshift"."""
+    mass_from: tuple[Weight, ...] = ()
+    """The light that stands in for a blank stellar mass, best first."""
 
     def weight(self, choice: str | int) -> Weight | None:
         """The weight that has this name, or this column."""
         by_column = {str(weight.column).casefold(): weight for weight in self.weights.values()}
         return self.weights.get(str(choice)) or by_column.get(str(choice).casefold())
 
-
-def _headerless(title: str, *widths: int) -> Callable[[Path], Table]:
-    def open_checked(path: Path) -> Table:
-        table = open_table(path)
-        if len(table.columns) not in widths:
-            raise BadInputError(
-                f"{path} has {len(table.columns)} columns, but {title} has {widths[0]}: "
-                f"{_NO_PRESET}"
-            )
-        return table
-
-    return open_checked
-
-
-def _open_2mrs(path: Path) -> Table:
-    spans = {
-        "ID": (1, 16),
-        "RAdeg": (18, 26),
-        "DEdeg": (28, 36),
-        "Ktmag": (79, 84),
-        "cz": (174, 178),
-    }
-    with open_text(path) as stream:
-        if not re.search(r"(?m)^.{17}[ \d.]{9} [-+ \d.]{9} ", stream.read(2**16)):
-            raise BadInputError(f"{path} is not laid out as 2MRS's table3.dat: {_NO_PRESET}")
-    columns = [Column(index, name) for index, name in enumerate(spans)]
-    return TextTable(path, Layout(columns, spans=tuple(spans.values())))
+    @staticmethod
+    def column(table: Table, choice: str | int) -> Column | None:
+        if isinstance(choice, int):
+            return table.columns[choice - 1]
+        by_name = {column.name.casefold(): column for column in reversed(table.columns)}
+        return next(filter(None, map(by_name.get, choice.casefold().split("|"))), None)
 
 
 PRESETS: dict[PresetName, Preset] = {
     "glade+": Preset(
         url="http://elysium.elte.hu/~dalyag/GLADE+.txt",
         citation="Dálya et al. 2022, MNRAS 514, 1403",
-        open=_headerless("GLADE+", 40, 39),  # an earlier release lacks column 38, a flag
         columns={"ra": 9, "dec": 10, "distance": 33},
         names=(
             NameColumn(3),
@@ -94,12 +68,20 @@ PRESETS: dict[PresetName, Preset] = {
             "stellar_mass": Weight(36, "linear", "stellar-mass", sun=1e-10),
             "luminosity": Weight(14, "absolute-magnitude", "B"),
         },
-        kind=(8, ("Q",)),
+        kind=(8, "Q"),
+        # Column 34 can leave out the error of a photometric redshift, which is fifty times it.
+        errors={34: "distance", 32: "redshift"},
+        # W1 understates large galaxies, so Ks goes first.
+        mass_from=(
+            Weight(19, "apparent-magnitude", "K"),
+            Weight(21, "apparent-magnitude", "W1"),
+            Weight(14, "absolute-magnitude", "B"),
+            Weight(11, "apparent-magnitude", "B"),
+        ),
     ),
     "glade2.4": Preset(
         url="http://glade.elte.hu/GLADE_2.4.txt",
         citation="Dálya et al. 2018, arXiv:1804.05709",
-        open=_headerless("GLADE 2.4", 22),
         columns={"ra": 7, "dec": 8, "distance": 9},
         names=(
             NameColumn(2),
@@ -109,38 +91,52 @@ PRESETS: dict[PresetName, Preset] = {
             NameColumn(5, "SDSS J"),
         ),
         weights={"luminosity": Weight(14, "absolute-magnitude", "B")},
-        kind=(6, ("Q", "C")),
+        kind=(6, "Q|C"),
+        errors={10: "distance"},
     ),
     "ned-lvs": Preset(
         url="https://ned.ipac.caltech.edu/NED::LVS/fits/Current/",
         citation="Cook et al. 2023, ApJS 268, 14",
-        open=open_table,
         columns={"ra": "ra", "dec": "dec", "distance": "DistMpc"},
         names=(NameColumn("objname"),),
         weights={
             "stellar_mass": Weight("Mstar", "linear", "stellar-mass"),
             "luminosity": Weight("Lum_W1", "linear", "W1"),
         },
-        kind=("objtype", ("QSO", "*", "*Cl", "HII", "PofG", "GClstr", "GGroup")),
+        # An asterisk marks stars and their clusters, and "!" what is in the Milky Way.
+        kind=("objtype", r"QSO|[GQ]_Lens|[GQ]Group|GClstr|PofG|HII|SNR?|PN|Nova|Other|!.*|.*\*.*"),
+        errors={"DistMpc_unc": "distance"},
     ),
     "2mrs": Preset(
         url="https://cdsarc.cds.unistra.fr/ftp/J/ApJS/199/26/table3.dat.gz",
         citation="Huchra et al. 2012, ApJS 199, 26",
-        open=_open_2mrs,
         columns={"ra": "RAdeg", "dec": "DEdeg", "cz": "cz"},
         names=(NameColumn("ID", "2MASX J"),),
         weights={"luminosity": Weight("Ktmag", "apparent-magnitude", "K")},
     ),
+    "regalade": Preset(
+        url="https://cdsarc.cds.unistra.fr/ftp/J/A+A/706/A284/regalade.dat.gz",
+        citation="Tranin et al. 2026, A&A 706, A284",
+        columns={
+            "ra": "gal_ra|RAdeg|RAJ2000|ra",
+            "dec": "gal_dec|DEdeg|DEJ2000|dec",
+            "distance": "D|Dist",
+        },
+        names=(NameColumn("name"),),
+        weights={
+            "stellar_mass": Weight("logM", "log10", "stellar-mass"),
+            # On the AB scale, where the Sun's W1 is 2.70 fainter than on Vega's.
+            "luminosity": Weight("W1mag", "apparent-magnitude", "W1", sun=10 ** (-0.4 * 5.94)),
+        },
+        errors={"D_err|e_Dist": "distance"},
+    ),
 }
 
 
-def recognise(table: Table) -> PresetName | None:
-    """GLADE's files have no header, but their width and their column of types give them away."""
-    widths: dict[int, PresetName] = {40: "glade+", 39: "glade+", 22: "glade2.4"}
-    name = None if table.has_header else widths.get(len(table.columns))
-    if name and (kind := PRESETS[name].kind):
-        index = int(kind[0]) - 1
-        sample = next(table.batches([index])).cells[index].unique().to_pylist()
-        if {cell.strip() for cell in sample} <= {"G", *kind[1]}:
-            return name
-    return None
+def catalog_locations(config: Catalog) -> dict[str, str]:
+    """The catalogue's `source`, and its `readme` if it needs one, as paths or URLs."""
+    source = config.source or (PRESETS[config.preset].url if config.preset else "")
+    # CDS reissues REGALADE under one name, and only its ReadMe says where the columns now are.
+    readme = re.sub(r"[^/]*\.dat(?:\.gz)?$", "ReadMe", source)
+    needs_readme = config.preset == "regalade" and readme != source
+    return {"source": source, **({"readme": readme} if needs_readme else {})}

@@ -1,7 +1,6 @@
 """Reads a catalogue into clean galaxies, and keeps an account of what it did."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,14 +10,15 @@ import pyarrow.compute as pc
 from skyrank.config.reference import Catalog
 from skyrank.errors import BadInputError
 from skyrank.healpix.index import Floats, index_at
-from skyrank.reference.catalogs.distances import DistanceReader
-from skyrank.reference.catalogs.presets import PRESETS, Preset, recognise
+from skyrank.reference.catalogs.distances import DistanceReader, ErrorReader
+from skyrank.reference.catalogs.light import MassEstimator, w1_unit
+from skyrank.reference.catalogs.opening import open_catalog
+from skyrank.reference.catalogs.presets import Preset, Weight
 from skyrank.reference.catalogs.weights import WeightReader
 from skyrank.reference.prefetch import prefetched
-from skyrank.reference.tables import open_table
-from skyrank.reference.tables.angles import PositionReader
 from skyrank.reference.tables.columns import Chooser
-from skyrank.reference.tables.table import Batch, Column, Table
+from skyrank.reference.tables.coordinates import PositionReader
+from skyrank.reference.tables.table import Batch, Column
 from skyrank.reference.tables.tally import NO_POSITION, Tally, ragged_reason
 from skyrank.reference.tables.values import Mask, read_names
 
@@ -27,24 +27,35 @@ _FEW_ROWS = 3
 
 
 class CatalogReader:
-    def __init__(self, path: Path, config: Catalog, section: str) -> None:
+    def __init__(
+        self, path: Path, config: Catalog, section: str, readme: Path | None = None
+    ) -> None:
         self._config = config
-        self.table, self.preset = _open(path, config)
-        named = config.columns.model_dump(exclude_none=True)
+        self.table, self.preset = open_catalog(path, config, readme)
+        self._chooser = chooser = Chooser(self.table, section, units=config.units.model_dump())
+        chooser.named = config.columns.model_dump(exclude_none=True)
         if self.preset:
-            named = (
-                dict.fromkeys(("distance", "redshift", "cz"), "none") | self.preset.columns | named
+            own = {
+                role: self._preset_column(choice).index + 1
+                for role, choice in self.preset.columns.items()
+                if role not in chooser.named
+            }
+            chooser.named = (
+                dict.fromkeys(("distance", "redshift", "cz"), "none") | own | {**chooser.named}
             )
-        self._chooser = Chooser(self.table, section, named, config.units.model_dump())
         self._skipped, self._notes = Tally(self.table), Tally(self.table)
-        self._rows = 0
-        self._positions = PositionReader(self._chooser)
+        self._rows = self._estimated = 0
+        self._positions = PositionReader(chooser)
         self._names = self._choose_names()
-        self._distances = DistanceReader(self._chooser, self._notes, config.missing)
+        self._distances = DistanceReader(chooser, self._positions, self._notes, config.missing)
+        # A GLADE file that is merely recognised has no errors, as it has no mean density.
+        self._errors = ErrorReader(chooser, self._distances, self.preset if config.preset else None)
+        self._estimator: MassEstimator | None = None
+        self._weight_unit = 1.0
         self._weights = self._choose_weights()
         self._kind = None
         if self.preset and self.preset.kind:
-            self._kind = self._chooser.chosen["type"] = self._preset_column(self.preset.kind[0])
+            self._kind = chooser.use("type", self._preset_column(self.preset.kind[0]))
 
     @property
     def weight_name(self) -> str | None:
@@ -52,20 +63,24 @@ class CatalogReader:
 
     def galaxies(self) -> Iterator[tuple[pa.RecordBatch, float]]:
         """Batches, each with the fraction read so far. Unknown distances and weights are NaN."""
-        wanted = {*self._chooser.indices, *(column.index for column, _ in self._names)}
+        others = [column for column, _ in self._names] + (
+            self._estimator.columns if self._estimator else []
+        )
+        wanted = {*self._chooser.indices, *(column.index for column in others)}
         for batch in prefetched(self.table.batches(sorted(wanted))):
             self._rows += len(batch.lines) + len(batch.ragged)
             ra, dec, valid = self._positions.read(batch)
             distance = self._distances.read(batch)
-            weight = self._weights.read(batch, distance) if self._weights else np.ones(len(ra))
             names = self._read_names(batch)
             keep = self._select(batch, names, valid, distance)
+            weight = self._read_weights(batch, distance, keep)
             ra, dec = ra[keep], dec[keep]
             columns = {
                 "hpx": index_at(ra, dec),
                 "ra": ra,
                 "dec": dec,
                 "distance_mpc": distance[keep],
+                "distance_error_mpc": self._errors.read(batch, distance)[keep],
                 "weight": weight[keep],
                 "name": _named_by_position(names.filter(keep), ra, dec),
             }
@@ -73,11 +88,13 @@ class CatalogReader:
         self._require_sense()
 
     def account(self) -> list[str]:
-        lines = [f"Columns: {self._chooser.summary()}"]
-        lines += [f"Skipped {self._skipped.describe(reason)}" for reason in self._skipped.counts]
-        lines += [
-            f"Ignored the value in {self._notes.describe(reason)}" for reason in self._notes.counts
-        ]
+        """The lines of the load's report: what was read as what, and what was skipped."""
+        lines = [f"Columns: {self._chooser.summary()}", *self._chooser.remarks]
+        lines += self._skipped.lines("Skipped") + self._notes.lines("Ignored the value in")
+        if self._estimated:
+            lines.append(
+                f"Estimated {self._estimated:,} blank stellar masses from Ks, W1 or B light"
+            )
         if not self._names:
             lines.append("No column of names: galaxies are named after their positions")
         if self.preset and not self._weights:
@@ -89,17 +106,21 @@ class CatalogReader:
         return self._chooser.refusal(problem, key)
 
     def _preset_column(self, choice: str | int) -> Column:
-        column = self._chooser.look_up(choice, "preset")
-        assert column
-        return column
+        assert self.preset
+        if column := self.preset.column(self.table, choice):
+            return column
+        raise BadInputError(
+            f'{self.table.path} has no column "{choice}" among {self._chooser.listing()}, so it '
+            "is not the preset's file: remove the preset to read it as an ordinary table"
+        )
 
     def _choose_names(self) -> list[tuple[Column, str]]:
         if self.preset and self._config.columns.name is None:
             names = [(self._preset_column(choice), prefix) for choice, prefix in self.preset.names]
             others = ", ".join(str(column.index + 1) for column, _ in names[1:])
-            self._chooser.chosen["name"] = replace(names[0][0], unit=others and f"else {others}")
+            self._chooser.use("name", names[0][0], others and f"else {others}")
             return names
-        column = self._chooser.take("name")
+        column = self._chooser.take("name", any_will_do=True)
         return [(column, "")] if column else []
 
     def _choose_weights(self) -> WeightReader | None:
@@ -112,7 +133,33 @@ class CatalogReader:
         column = self._chooser.look_up(choice, "weight")
         if column is None:
             return None
-        return WeightReader(self._chooser, self._notes, column, scale, self._config.missing)
+        reader = WeightReader(self._chooser, self._notes, column, scale, self._config.missing)
+        if self.preset and (known := self.preset.weight(self._config.weight)):
+            self._calibrate(self.preset, known, column)
+        return reader
+
+    def _calibrate(self, preset: Preset, known: Weight, column: Column) -> None:
+        if known.sun and isinstance(self._config.mean_density, str) and not self._config.preset:
+            raise self.refusal("is GLADE+, whose masses are not in solar units", "preset")
+        if known.quantity == "stellar-mass" and preset.mass_from:
+            bands = {self._preset_column(band.column): band for band in preset.mass_from}
+            self._estimator = MassEstimator(
+                self.table, column, known.sun or 1, bands, self._distances.sources
+            )
+        elif (known.quantity, known.scale) == ("W1", "linear"):
+            mass = preset.column(self.table, preset.weights["stellar_mass"].column)
+            unit, self._weight_unit = w1_unit(self.table, column, mass)
+            self._chooser.remarks.append(f"Took {column} to be in {unit}")
+
+    def _read_weights(self, batch: Batch, distance: Floats, keep: Mask) -> Floats:
+        if not self._weights:
+            return np.ones(len(distance))
+        weight = self._weights.read(batch, distance) * self._weight_unit
+        if self._estimator:
+            was_blank = np.isnan(weight) & keep
+            self._estimator.fill(batch, weight, distance)
+            self._estimated += int(np.isfinite(weight[was_blank]).sum())
+        return weight
 
     def _select(self, batch: Batch, names: pa.Array, valid: Mask, distance: Floats) -> Mask:
         self._skipped.add(ragged_reason(self.table), batch.ragged)
@@ -122,7 +169,7 @@ class CatalogReader:
         if self._kind and self.preset and self.preset.kind:
             kinds = read_names(self.table, batch, self._kind)
             faults["for other objects than galaxies"] = np.asarray(
-                pc.is_in(kinds, pa.array(self.preset.kind[1]))
+                pc.match_substring_regex(kinds, f"^(?:{self.preset.kind[1]})$").fill_null(False)
             )
         faults[f"nearer than min_distance_mpc = {least:g}"] = distance < least
         keep = np.ones(len(valid), dtype=bool)
@@ -154,14 +201,6 @@ class CatalogReader:
                 f"{self.table.path} has no galaxies" + (skipped and f", only {skipped}")
             )
         self._positions.check_units()
-
-
-def _open(path: Path, config: Catalog) -> tuple[Table, Preset | None]:
-    if config.preset:
-        return PRESETS[config.preset].open(path), PRESETS[config.preset]
-    table = open_table(path)
-    name = recognise(table)
-    return table, PRESETS[name] if name else None
 
 
 def _is_none_or_number(choice: str | int) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
@@ -37,7 +37,7 @@ class WeightReader:
         self._column, self._scale = column, scale
         if not scale and any(map(_SOUNDS_LOGARITHMIC.search, (column.name, column.unit))):
             raise self._doubt()
-        chooser.chosen["weight"] = replace(column, unit=scale or "")
+        chooser.use("weight", column, scale or "")
 
     def read(self, batch: Batch, distance_mpc: Floats) -> Floats:
         """NaN where blank, zero or negative."""
@@ -45,17 +45,23 @@ class WeightReader:
         self._notes.add(f"whose {self._column} is not a number", batch.lines[unreadable])
         if not self._scale and _look_logarithmic(values):
             raise self._doubt()
-        if self._scale and self._scale != "linear":
-            least, most = _PLAUSIBLE[self._scale]
-            values[(values <= least) | (values >= most) | (values == 0)] = np.nan
-            if self._scale == "apparent-magnitude":
-                values -= 5 * np.log10(distance_mpc) + 25
-            values = 10 ** (values if self._scale == "log10" else -0.4 * values)
-        return np.where(values > 0, np.clip(values, _LIGHTEST, _HEAVIEST), np.nan)
+        return linear_weights(values, self._scale or "linear", distance_mpc)
 
     def _doubt(self) -> BadInputError:
         problem = f"may hold logarithms or magnitudes in {self._column}"
-        return self._chooser.refusal(problem, "weight_scale")
+        scales = dict.fromkeys(get_args(WeightScale), "that is its scale")
+        return self._chooser.refusal(problem, "weight_scale", values=scales)
+
+
+def linear_weights(values: Floats, scale: WeightScale, distance_mpc: Floats) -> Floats:
+    """Weights from values on a scale, or NaN. A magnitude M is 10^(-0.4 M)."""
+    if scale != "linear":
+        least, most = _PLAUSIBLE[scale]
+        values = np.where((values > least) & (values < most) & (values != 0), values, np.nan)
+        if scale == "apparent-magnitude":
+            values -= 5 * np.log10(distance_mpc) + 25
+        values = 10 ** (values if scale == "log10" else -0.4 * values)
+    return np.where(values > 0, np.clip(values, _LIGHTEST, _HEAVIEST), np.nan)
 
 
 def _look_logarithmic(values: Floats) -> bool:

@@ -29,6 +29,10 @@ class Tally:
         where = f"{self._table.row_word}{plural} {', '.join(map(str, lines))}{more}"
         return f"{count:,} row{plural} {reason} ({where})"
 
+    def lines(self, verb: str) -> list[str]:
+        """A line of the report for each reason."""
+        return [f"{verb} {self.describe(reason)}" for reason in self.counts]
+
     def require_none(self) -> None:
         """For short lists, in which every row matters."""
         if self.counts:

@@ -1,45 +1,75 @@
-"""Units as people and programs spell them, in headers and in metadata."""
+"""Units as people and programs spell them, in headings and in metadata."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from functools import lru_cache
 
 _SPELLINGS = {
-    "deg": 'deg degs degree degrees d ° decimaldegrees d:m:s "d:m:s" dms dd:mm:ss ddmmss',
-    "hour": 'h hr hrs hour hours hourangle h:m:s "h:m:s" hms hh:mm:ss hhmmss',
+    "deg": "deg degs degree degrees d ° decimaldegrees decimaldeg dms",
+    "hour": "h hr hrs hour hours hourangle decimalhours hms",
     "rad": "rad radian radians",
-    "pc": "pc parsec",
-    "kpc": "kpc",
-    "Mpc": "mpc megaparsec",
+    "min": "m min mins minute minutes arcmin amin ' ′",
+    "sec": "s sec secs second seconds arcsec asec \" '' ″",
+    "pc": "pc parsec parsecs",
+    "kpc": "kpc kiloparsec kiloparsecs",
+    "Mpc": "mpc megaparsec megaparsecs",
     "Gpc": "gpc",
-    "km/s": "km/s kms kmps kms-1 km.s-1 km.s**-1 km/sec",
+    "Mpc/h": "mpc/h h-1mpc h^-1mpc mpch-1 mpch^-1 mpc.h-1 h-1.mpc mpc/littleh hmpc mpch",
+    "lyr": "ly lyr lightyears",
+    "Mlyr": "mly mlyr",
+    "km/s": "km/s kms kmps kms-1 kms^-1 km.s-1 km.s**-1 km/sec",
     "m/s": "m/s m.s-1 ms-1 m.s**-1",
     "mag": "mag",
 }
 _UNITS = {spelling: unit for unit, words in _SPELLINGS.items() for spelling in words.split()}
+_TEMPLATE = re.compile(r'"?[-+±/s]*([hd])[hd]*:?m+(?:\.m+|:?s+(?:\.s+)?)?"?')  # as in hh:mm:ss.s
 _BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-_EPOCH = re.compile(r"(j?2000|b?1950)(\.0)?|icrs|fk5", re.IGNORECASE)
-_SUFFIX = re.compile(r"(.+?)[\s_/]+([^\s_]+)")
+_NO_UNIT = re.compile(
+    r"\b(?:[jb]?(?:18|19|20)\d\d(?:\.\d+)?(?:/[\d.]+)?|icrs|fk[45]|s?gal|galactic|ecl|z|utc?"
+    r"|sexagesimal|decimal(?! ?[dh]))\b",
+    re.IGNORECASE,
+)
+_QUALIFIER = re.compile(r"cmb|hel\w*|spec\w*|phot\w*|comoving|lum\w*|m ?[-−] ?m", re.IGNORECASE)
+_SUFFIX = re.compile(r"(.+?)(?:[\s_/]+(?:in\s)?([^\s_]{2,})|([kMG]pc|kms))", re.IGNORECASE)
+_LOGARITHM = re.compile(r"\[(.+)\]|(?:dex|log(?:10)?|lg)\s*[( ](.+?)\)?", re.IGNORECASE)
+_LONGEST_HEADING = 120
 
 
 def standard_unit(spelling: str) -> str | None:
-    return _UNITS.get(spelling.casefold().replace(" ", ""))
+    """Our name for a common unit."""
+    spelling = spelling.casefold().replace(" ", "")
+    template = _TEMPLATE.fullmatch(spelling)
+    return _UNITS.get(template[1] if template else spelling)
 
 
+def without_logarithm(spelling: str) -> tuple[str, bool]:
+    """A unit, and whether it was written as a logarithm: "dex(Mpc)", or CDS's "[Mpc]"."""
+    found = _LOGARITHM.fullmatch(spelling)
+    return (found[1] or found[2], True) if found else (spelling, False)
+
+
+@lru_cache(maxsize=256)
+def size_in(spelling: str, unit: str) -> float | None:
+    """How many of `unit` a spelling such as "10kpc" is, or None if it measures something else."""
+    from astropy.units import Unit
+
+    standard = standard_unit(spelling)
+    for style in ("generic", "cds"):
+        with warnings.catch_warnings(action="ignore"):
+            try:
+                return float(Unit(standard or spelling, format=style).to(unit))
+            except (ValueError, TypeError, ArithmeticError):
+                continue
+    return None
+
+
+@lru_cache(maxsize=4096)
 def split_heading(heading: str) -> tuple[str, str]:
-    """A column's bare name and unit: "R.A. (deg)" and "ra_deg" are both ("ra", "deg")."""
-    bracketed = [text.strip() for text in _BRACKETS.findall(heading) if not _EPOCH.fullmatch(text)]
-    name, unit = _BRACKETS.sub("", heading).strip(), bracketed[-1] if bracketed else ""
-    if not unit and (parts := _SUFFIX.fullmatch(name)) and len(parts[2]) > 1:
-        name, unit = parts.groups() if standard_unit(parts[2]) else (name, "")
+    """A column's bare name and unit: "R.A. (J2000, deg)" and "ra_deg" are both ("ra", "deg")."""
+    heading = re.sub(r"(?i)^(log|lg)_?(?:10)?\s*\((.+?)\)", r"\1 \2", heading[:_LONGEST_HEADING])
+    heading = _BRACKETS.sub(lambda b: b[1] if _QUALIFIER.fullmatch(b[1]) else b[0], heading)
+    units = [_NO_UNIT.sub("", text).strip(" ,;") for text in _BRACKETS.findall(heading)]
+    name, unit = _BRACKETS.sub("", heading).strip(), next(filter(None, reversed(units)), "")
+    if not unit and (parts := _SUFFIX.fullmatch(name)) and standard_unit(parts[2] or parts[3]):
+        name, unit = parts[1], parts[2] or parts[3]
     return re.sub(r"[\W_]", "", name.casefold()), unit
-
-
-def declared_units(yaml_lines: Sequence[str]) -> dict[str, str]:
-    """By column name, from the header that Astropy writes into ECSV and Parquet files."""
-    from astropy.table.meta import YamlParseError, get_header_from_yaml
-
-    try:
-        columns = get_header_from_yaml(yaml_lines)["datatype"] if yaml_lines else []
-        return {str(column["name"]): str(column["unit"]) for column in columns if "unit" in column}
-    except (YamlParseError, KeyError, TypeError):
-        raise ValueError("the description of its columns is not valid") from None

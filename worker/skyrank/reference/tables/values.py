@@ -19,13 +19,14 @@ from skyrank.text import printable
 
 Mask = NDArray[np.bool_]
 
-_BLANKS = ["", "-", "--", "---", "–", "—", "?", "...", "\\n"]
+_BLANKS = [*("-" * count for count in range(9)), "–", "—", "?", "~", "...", "…", "\\n"]
 _BLANKS += ["#n/a", "n/a", "na", "nan", "inf", "-inf", "none", "null"]
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2010\u2019\u201d", "---'\"")  # dashes, curly quotes
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # Thousands are grouped beyond doubt if the mark repeats, or the other mark follows.
 _GROUPED = re.compile(r"[-+]?\d{1,3}(?P<mark>[.,])\d{3}(?=.)(\1\d{3})*((?!\1)[.,]\d*)?")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ERROR_BAR = re.compile(r"^[~≈]|(?:±|\+/?-).*")
 
 
 class Numbers(NamedTuple):
@@ -44,7 +45,7 @@ def plain_text(cell: str) -> str:
 
 
 def parse_number(cell: str, decimal_mark: str = ".") -> float:
-    text = re.sub(r"(?<=\d)[ '](?=\d{3}\b)", "", plain_text(cell))
+    text = re.sub(r"(?<=\d)[ '](?=\d{3}\b)", "", _ERROR_BAR.sub("", plain_text(cell)).strip())
     if _EITHER.fullmatch(text) and decimal_mark not in text:
         raise AmbiguousNumberError(text)
     if grouped := _GROUPED.fullmatch(text):
@@ -62,13 +63,17 @@ def read_numbers(
     missing: Sequence[str | float] = (),
     parse: Callable[[str, str], float] = parse_number,
 ) -> Numbers:
+    """A column's numbers. `parse` is given the cells that are not plain ones."""
     cells = batch.cells[column.index]
+    if column.null:
+        is_number = re.match(_PLAIN_NUMBER, column.null)
+        missing = [*missing, float(column.null) if is_number else column.null]
     unreadable = np.zeros(len(cells), dtype=bool)
     if pa.types.is_floating(cells.type) or pa.types.is_integer(cells.type):
         values = _to_floats(cells)
     else:
         marks = [mark.lower() for mark in missing if isinstance(mark, str)]
-        text = _blanked(_as_strings(table, cells, column), marks)
+        text = _blanked(as_text(table, batch, column), marks)
         values, odd = _plain_numbers(text, table.decimal_mark)
         for row, cell in zip(odd, text.take(odd).to_pylist(), strict=True):
             try:
@@ -89,7 +94,7 @@ def read_numbers(
 
 def read_names(table: Table, batch: Batch, column: Column) -> pa.Array:
     """Printable text, and null where a cell is blank."""
-    names = _blanked(_as_strings(table, batch.cells[column.index], column))
+    names = _blanked(as_text(table, batch, column))
     odd = pc.fill_null(pc.invert(pc.ascii_is_printable(names)), False)
     tidy = [
         printable(unicodedata.normalize("NFC", " ".join(name.split())))
@@ -98,9 +103,27 @@ def read_names(table: Table, batch: Batch, column: Column) -> pa.Array:
     return pc.replace_with_mask(names, odd, pa.array(tidy, pa.string())) if tidy else names
 
 
-def _as_strings(table: Table, cells: pa.Array, column: Column) -> pa.Array:
+def sample_numbers(table: Table, *columns: Column) -> list[Floats]:
+    """The first values of columns that may hold anything, and NaN for what is no number."""
     try:
-        return pc.utf8_trim_whitespace(cells.cast(pa.string()))
+        batch = table.sample(*columns)
+        return [read_numbers(table, batch, column).values for column in columns]
+    except BadInputError:
+        return [np.empty(0) for _ in columns]
+
+
+def sample_text(table: Table, column: Column) -> list[str]:
+    """The first cells of a column that may hold anything."""
+    try:
+        return list(as_text(table, table.sample(column), column).drop_null().to_pylist())
+    except BadInputError:
+        return []
+
+
+def as_text(table: Table, batch: Batch, column: Column) -> pa.Array:
+    """A column's cells as they are written, less the white space around them."""
+    try:
+        return pc.utf8_trim_whitespace(batch.cells[column.index].cast(pa.string()))
     except pa.ArrowException:
         raise BadInputError(f"{table.path}: {column} holds neither numbers nor text") from None
 
