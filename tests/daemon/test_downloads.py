@@ -76,6 +76,28 @@ def test_the_first_file_seen_after_two_finals_may_still_be_replaced(flow, web):
     assert waiting(flow) == 0
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize("link", [f"{HEASARC}/gone", "https://elsewhere.example/map"])
+@pytest.mark.parametrize("first_place", [{}, {"ra": None}], ids=["circle", "link only"])
+def test_a_good_map_outlasts_a_later_notices_broken_link(flow, web, first_place, link, order):
+    web.routes["/map"] = FIRST_MAP
+    first = common(healpix_url=f"{HEASARC}/map", **first_place)
+    results = []
+    for notice in [first, common(record_number=2, ra=151, healpix_url=link)][::order]:
+        results += flow.feed(notice) + flow.download()
+    assert places(results)[-1] == ("downloaded", 152)
+    assert results[-1].notice.record_number == 2
+    assert "an earlier notice's" in results[-1].warnings[0]
+
+
+def test_a_far_finer_position_does_not_wait_for_its_link(flow, web):
+    web.routes["/map"] = FIRST_MAP
+    flow.feed(common(healpix_url=f"{HEASARC}/map"))
+    flow.download()
+    finer = common(record_number=2, ra=151, ra_dec_error=0.05, healpix_url=f"{HEASARC}/gone")
+    assert places(flow.feed(finer)) == [("error-circle", 151)]
+
+
 def test_no_map_is_published_after_a_retraction(flow, web):
     def retract_meanwhile(handler):
         flow.feed(common(alert_type="retraction"))

@@ -65,6 +65,20 @@ STORIES = {
         swift(67, (149, 25, 0.001), 200, delay=170),
         swift(81, (150, 25, 0.0002), 5000, delay=250),
     ],
+    "lat in both formats": [
+        lat(121, 7, (149.5, 25, 0.5), 9000),
+        common(
+            mission="Fermi",
+            instrument="LAT",
+            subtype="LTF",
+            trigger_time=T0.isoformat(),
+            alert_datetime=None,
+        ),
+    ],
+    "no date or number": [
+        common(record_number=None, alert_datetime=None, trigger_time=T0.isoformat(), **keys)
+        for keys in ({"ra": 149}, {"alert_type": "update"})
+    ],
     "icecube": [icecube((149, 25, 0.5), 90, Rev=0), icecube((150, 25, 0.7), 80, Rev=1)],
 }
 

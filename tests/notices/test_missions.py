@@ -111,8 +111,9 @@ def test_swift_gives_coordinates_even_where_it_found_nothing(payload):
         swift(61, Target_in_Flt_Catalog="true", GRB_Identified="true"),
         swift(141, TrigID=-7),
         svom(203, "ECLAIRs", (1, 2, 0.1), 9),
+        common(mission="SVOM", instrument="ECLAIRs", event_name=["M1"]),
     ],
-    ids=["gbm", "lat", "swift", "swift catalogue", "swift known", "svom known"],
+    ids=["gbm", "lat", "swift", "swift catalogue", "swift known", "svom known", "svom json"],
 )
 def test_what_a_mission_rules_out_is_no_burst(payload):
     assert parse_notice(payload).classification["GRB"] == 0
@@ -134,6 +135,10 @@ def test_a_subthreshold_notice_reads_alike_in_both_formats():
     notice = parse_notice(common(mission="Fermi", instrument="GBM", **stated))
     assert (notice.type, notice.map_urls) == ("GBM_SUBTHRESH", ())
     assert notice.circle == parse_notice(gbm("sub")).circle
+
+
+def test_a_broken_box_falls_back_on_a_radius():
+    assert parse_notice(common(rectangular_error_corners=[[1, 2]])).circle.radius_deg == 2
 
 
 def test_each_flare_of_a_source_is_an_event():
@@ -186,7 +191,7 @@ def test_any_other_voevent_is_ranked_with_a_warning():
             voevent("a/b#c").replace(b"<AstroCoords>", b'<AstroCoords coord_system_id="UTC-GAL">'),
             "J2000",
         ),
-        (common(rectangular_error_corners=[[1, 2], [3, 4]]), "four pairs"),
+        (common(ra_dec_error=None, rectangular_error_corners=[[1, 2], [3, 4]]), "four pairs"),
         (gzip.compress(common())[:30], "not valid gzip"),
     ],
     ids=["pointing", "radians", "galactic", "box", "gzip"],

@@ -90,6 +90,12 @@ def test_a_multi_order_column_of_another_name_is_read_as_whatever_sums_to_one(pe
         read_skymap(fits_table({"UNIQ": uniq, "CONTENTS": 3 * values}, ORDERING="NUNIQ"))
 
 
+def test_a_multi_order_density_may_be_per_square_degree():
+    known, uniq = read_skymap(blob()), Table.read(io.BytesIO(blob()))["UNIQ"].astype("i8")
+    columns = {"UNIQ": uniq, "PROBABILITY": known.probdensity * np.radians(1) ** 2}
+    np.testing.assert_allclose(read_skymap(fits_table(columns)).probdensity, known.probdensity)
+
+
 def test_a_flat_column_of_another_name_is_read_if_it_sums_to_one():
     shares = np.arange(12) / 66
     skymap = read_skymap(fits_table({"DATA": shares}, ORDERING="NESTED", COORDSYS="CEL"))

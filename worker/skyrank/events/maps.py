@@ -14,6 +14,7 @@ from skyrank.errors import SkyrankError
 from skyrank.healpix.binary import copy_out
 from skyrank.notices.notice import Notice
 from skyrank.notices.parse import parse_notice
+from skyrank.skymaps.circle import Reading, circle_skymap
 from skyrank.skymaps.localization import Downloaded, Localization, localize
 from skyrank.skymaps.skymap import SkyMap
 
@@ -30,12 +31,13 @@ def skymap_of(connection: Connection, stored: StoredResult, settings: Settings) 
 
 
 def rebuilt_skymap(connection: Connection, stored: StoredResult, settings: Settings) -> SkyMap:
-    assert stored.result.skymap
-    # A circle is read as it was then, whatever the setting is now.
-    reading = "gaussian" if (stored.result.skymap.model or "").endswith("gaussian") else "lvk"
-    ranking = settings.ranking.model_copy(update={"circle_model": reading})
-    then = settings.model_copy(update={"ranking": ranking})
-    return localization_of(connection, stored.basis, then).skymap
+    """The map that a result was ranked on, whatever the settings and the readers say now."""
+    summary = stored.result.skymap
+    assert summary
+    if summary.model and stored.basis.circle:
+        reading: Reading = "gaussian" if summary.model.endswith("gaussian") else "lvk"
+        return circle_skymap(stored.basis.circle, reading)
+    return localization_of(connection, stored.basis, settings).skymap
 
 
 def stored_notice(connection: Connection, notice_id: int, limits: Limits | None) -> Notice:

@@ -27,6 +27,7 @@ def from_json(document: JsonObject, prefix: str | None = None) -> Notice | None:
         is_retraction=kind == "RETRACTION",
         precedence=int(as_number(document.get("record_number")) or 0),
         time=as_time(document.get("alert_datetime")),
+        serial=int(kind != "INITIAL"),  # the radio missions neither number nor date their notices
         event_time=as_time(document.get("trigger_time")),
         url=as_url(document.get("data_archive_page")),
         classification=as_probabilities(document.get("classification")),
@@ -59,13 +60,14 @@ def prefix_of(source: str) -> str:
 def identifier(document: JsonObject) -> str:
     """The mission's own name for the event or, failing that, a time."""
     for key in ("id", "event_name", "trigger_time", "alert_datetime"):
-        value = _first(document.get(key))
+        value = first(document.get(key))
         if isinstance(value, str | int) and value != "":
             return str(value)
     return str(required(None, "id"))
 
 
-def _first(value: Any) -> Any:
+def first(value: Any) -> Any:
+    """The first of a list, where the schema allows either one value or several."""
     return value[0] if isinstance(value, list) and value else value
 
 

@@ -20,8 +20,10 @@ def region_of(document: JsonObject, *, is_needed: bool) -> Circle | None:
     stated = as_number(document.get("containment_probability")) or _DEFAULT_CONTAINMENT
     containment = min(stated / 100 if stated > 1 else stated, 0.999)  # some write a percentage
     try:
-        if document.get(_BOX):
-            return _box(document[_BOX], containment)
+        if box := _box(document.get(_BOX), containment):
+            return box
+        if document.get(_BOX) and not document.get("ra_dec_error"):
+            raise BadInputError(f"The notice's {_BOX} are not four pairs of RA and Dec.")
         circle = _ellipse(document, containment)
     except (ValidationError, BadInputError):
         if is_needed:
@@ -50,14 +52,14 @@ def _ellipse(document: JsonObject, containment: float) -> Circle | None:
     )
 
 
-def _box(listed: Any, containment: float) -> Circle:
-    """The circle around the corners, centred on their mean direction."""
+def _box(listed: Any, containment: float) -> Circle | None:
+    """The circle around four valid corners, centred on their mean direction."""
     try:
         corners = tuple((float(ra), float(dec)) for ra, dec in listed)
     except (TypeError, ValueError, OverflowError):
-        corners = ()
+        return None
     if len(set(corners)) != 4 or not all(abs(ra) <= 720 and abs(dec) <= 90 for ra, dec in corners):
-        raise BadInputError(f"The notice's {_BOX} are not four pairs of RA and Dec.")
+        return None
     radians = [(math.radians(ra), math.radians(dec)) for ra, dec in corners]
     x = sum(math.cos(dec) * math.cos(ra) for ra, dec in radians)
     y = sum(math.cos(dec) * math.sin(ra) for ra, dec in radians)

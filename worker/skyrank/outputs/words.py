@@ -52,6 +52,14 @@ def rate(hertz: float) -> str:
     return f"{amount(hertz * 3600)} per hour"
 
 
+def area(deg2: float) -> str:
+    """In a unit that suits it: "310 deg²", or "69 arcsec²"."""
+    if deg2 >= 0.01:
+        return f"{amount(deg2)} deg²"
+    arcmin2 = deg2 * 3600
+    return f"{amount(arcmin2)} arcmin²" if arcmin2 >= 0.5 else f"{amount(arcmin2 * 3600)} arcsec²"
+
+
 def distance(value: Distance) -> str:
     return f"{amount(value.mean)} ± {amount(value.std)} Mpc"
 
@@ -163,7 +171,7 @@ def _place(result: Result) -> Iterator[tuple[str, str]]:
         error = radius and (f"{amount(radius * 3600)}″" if is_fine else f"{amount(radius)}°")
         place = position(ra, dec, 4 if is_fine else 3)
         yield "Position", _dotted(place, f"error radius {error}" if error else None)
-    areas = f"{amount(skymap.area_90_deg2)} deg² (90%)", f"{amount(skymap.area_50_deg2)} deg² (50%)"
+    areas = f"{area(skymap.area_90_deg2)} (90%)", f"{area(skymap.area_50_deg2)} (50%)"
     yield "Area", _dotted(*areas, "joint map" if skymap.origin == "combined" else None)
     if skymap.distance_mpc:
         yield "Distance", distance(skymap.distance_mpc)

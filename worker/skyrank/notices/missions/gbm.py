@@ -44,11 +44,12 @@ _BY_PACKET_TYPE = {
     "119": _TEST,
     "131": _SUBTHRESHOLD,
 }
-_BY_SUBTYPE = {
-    "INITIAL_ALERT": _ALERT,
-    "FLIGHT_POSITION": _FLIGHT,
-    "GROUND_POSITION": _GROUND,
-    "FINAL_POSITION": _FINAL,
+_BY_WORD_IN_SUBTYPE = {
+    "ALERT": _ALERT,
+    "FLIGHT": _FLIGHT,
+    "GROUND": _GROUND,
+    "FINAL": _FINAL,
+    "THRESH": _SUBTHRESHOLD,
 }
 # The flight software's classes, under the names that the JSON notices use where known.
 _CLASSES = {
@@ -147,13 +148,11 @@ def from_json(document: JsonObject) -> Notice | None:
 
 
 def _kind_of(document: JsonObject, notice: Notice) -> _Kind:
-    subtype = str(document.get("subtype") or notice.type).upper()
-    if subtype in _BY_SUBTYPE:
-        return _BY_SUBTYPE[subtype]
+    subtype = str(document.get("subtype") or document.get("notice_type") or notice.type).upper()
+    named = (kind for word, kind in _BY_WORD_IN_SUBTYPE.items() if word in subtype)
     # The schema has no subtype for a subthreshold event, but gives only those a reliability.
-    if document.get("reliability") is not None or "SUBTHRESH" in subtype.replace("_", ""):
-        return _SUBTHRESHOLD
-    return _Kind(f"GBM_{subtype}", 0, None)
+    unnamed = _SUBTHRESHOLD if document.get("reliability") else _Kind(f"GBM_{subtype}", 0, None)
+    return next(named, unnamed)
 
 
 def mission_time(value: Any) -> datetime | None:

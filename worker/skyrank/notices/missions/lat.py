@@ -16,19 +16,18 @@ SOURCE = "fermi-lat"
 class _Kind(NamedTuple):
     name: str
     precedence: int
-    """0 for what is no burst."""
 
 
-_ONBOARD = 1
+_NO_BURST, _ONBOARD, _GROUND, _OFFLINE = range(4)
 _BY_PACKET_TYPE = {
     "120": _Kind("LAT_POS_INI", _ONBOARD),
     "121": _Kind("LAT_POS_UPD", _ONBOARD),
     "122": _Kind("LAT_POS_DIAG", _ONBOARD),
-    "123": _Kind("LAT_TRANS", 0),
-    "124": _Kind("LAT_POS_TEST", 0),
-    "125": _Kind("LAT_MONITOR", 0),
-    "127": _Kind("LAT_GND", 2),
-    "128": _Kind("LAT_OFFLINE", 3),
+    "123": _Kind("LAT_TRANS", _NO_BURST),
+    "124": _Kind("LAT_POS_TEST", _NO_BURST),
+    "125": _Kind("LAT_MONITOR", _NO_BURST),
+    "127": _Kind("LAT_GND", _GROUND),
+    "128": _Kind("LAT_OFFLINE", _OFFLINE),
 }
 # LAT sees some 20 bursts a year, so generous limits do not join two of them by chance.
 _SAME_BURST = timedelta(minutes=5)
@@ -70,8 +69,15 @@ def from_json(document: JsonObject) -> Notice | None:
     name = common.identifier(document)
     day = as_time(document.get("observation_start")) or notice.event_time or notice.time
     if day and document.get("event_name") and not document.get("id"):
-        name += f"_{day:%Y%m%d}"  # a flare is named after its source, which flares again
-    return notice.changed(event_id=f"LAT{name}", source=SOURCE)
+        # A flare is named after its source, which will flare again.
+        return notice.changed(
+            event_id=f"LAT{name}_{day:%Y%m%d}", source=SOURCE, precedence=_NO_BURST
+        )
+    subtype = str(document.get("subtype") or "flight").lower()
+    precedence = {"flight": _ONBOARD, "ground": _GROUND}.get(subtype, _OFFLINE)
+    return notice.changed(
+        event_id=f"LAT{name}", source=SOURCE, precedence=precedence, serial=notice.precedence
+    )
 
 
 def _same_burst(first: Notice, second: Notice) -> bool:
@@ -81,7 +87,7 @@ def _same_burst(first: Notice, second: Notice) -> bool:
         return False
     reach = _SAME_BURST_RADII * (one.radius_deg + other.radius_deg) + _SAME_BURST_DEG
     return (
-        all(notice.is_voevent and notice.precedence for notice in (first, second))
+        _NO_BURST not in (first.precedence, second.precedence)
         and abs(first.event_time - second.event_time) <= _SAME_BURST
         and one.degrees_to(other.ra, other.dec) <= reach
     )

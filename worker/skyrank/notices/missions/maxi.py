@@ -7,5 +7,9 @@ MISSION = Mission(
     source="maxi",
     noun="MAXI transient",
     topics=("gcn.notices.maxi.gsc.unknown",),
-    details=(Detail("event_name", "Name"), Detail("flux", "Flux", "{} erg/cm²/s")),
+    details=(
+        Detail("source_name", "Source"),
+        Detail("event_name", "Name"),
+        Detail("flux", "Flux", "{} erg/cm²/s"),
+    ),
 )

@@ -67,6 +67,12 @@ def from_json(document: JsonObject) -> Notice | None:
     instrument = str(document.get("instrument")).upper()
     if notice.circle and notice.circle.is_assumed and (is_coarse or instrument == "GRM"):
         notice = notice.changed(circle=dict(notice.circle) | {"radius_deg": _COARSE_RADIUS_DEG})
+    name = str(common.first(document.get("event_name")) or "")
+    if instrument == "ECLAIRS" and name and not name.upper().startswith(("GRB", "SB")):
+        # The JSON has no type for a catalogued source; it only gives the source's name.
+        notice = notice.changed(
+            classification=KNOWN_SOURCE, facts=notice.facts | {"source_name": name}
+        )
     return _placed(notice, is_wakeup=instrument == "ECLAIRS" and notice.type == "INITIAL")
 
 
