@@ -27,7 +27,6 @@ class Startup:
         self._engine, self._settings, self._problems = engine, settings, problems
         self.first_run_at: datetime | None = None
         """When a daemon first ran on this database. None until the schema is current."""
-        self.has_loaded_all = False
         self._has_tried_loading = False
         self._is_in_service = False
         self._loading_since = 0.0
@@ -52,7 +51,7 @@ class Startup:
                 self._problems.clear(part)
             if report.changed:
                 log.info("loaded", what=part, details=" ".join(report.lines))
-        self.has_loaded_all, self._has_tried_loading = not lacking, True
+        self._has_tried_loading = True
         if any(report.error for report in reports):
             return _RETRY_SECONDS
         return _RETRY_KEPT_SECONDS if any(report.warning for report in reports) else _NEVER

@@ -14,7 +14,7 @@ from skyrank.config.base import is_url
 from skyrank.config.reference import Catalog
 from skyrank.config.telescopes import Telescope
 from skyrank.errors import UnavailableError
-from skyrank.reference.catalogs.presets import PRESETS
+from skyrank.reference.catalogs.presets import catalog_locations
 from skyrank.reference.downloads import SourceDownloader
 
 READER_VERSION = 3
@@ -68,7 +68,7 @@ class Sources:
         if isinstance(config, Telescope):
             given = {"fields": config.fields, "footprint": config.footprint}
         else:
-            given = {"source": config.source or (config.preset and PRESETS[config.preset].url)}
+            given = {**catalog_locations(config)}
         locations = {key: location for key, location in given.items() if location}
         others = config.model_dump(exclude={*_NOT_IN_THE_ROWS, *given}, exclude_defaults=True)
         # The form of this list is fixed, or an upgrade would find nothing loaded as configured.
