@@ -9,18 +9,20 @@ from collections import defaultdict
 from datetime import timedelta
 from typing import NamedTuple
 
-from tests.support.alerts import T0, blob, gbm, lvk, small_reference
+from tests.support.alerts import T0, blob, common, gbm, lvk, small_reference, write_csv
 from tests.support.daemon import skyrank
 from tests.support.waiting import wait_for
 from tests.upgrade.surface import RELEASED_SURFACE, surface
 
 WAVE, RETRACTED, BURST = "S300101a", "S300101b", "GBM915170400"
+BOX, ELLIPSE, SVOM = "Maxibox", "Maxiellipse", "Svomsb30010101"
 OBSERVED = ["48", "49", "50"]
 HEASARC = "https://heasarc.gsfc.nasa.gov"
 BURST_MAP = (
     "/FTP/fermi/data/gbm/triggers/2030/bn300101292/quicklook/glg_healpix_all_bn300101292.fit"
 )
 
+_CORNERS = [[149.8, 23.5], [150.2, 23.5], [150.2, 26.5], [149.8, 26.5]]
 _TILES = """
     SELECT md5(string_agg((hpx, round(probdensity::numeric, 6), distmu)::text, '' ORDER BY hpx))
     FROM skyrank.results JOIN skyrank.map_tiles USING (map_id)
@@ -43,6 +45,9 @@ def configuration(folder, slack, web):
         "size_deg": [30, 30],
         "site": {"latitude": 33.36, "longitude": -116.86},
     }
+    # The release takes no distance from a modulus. This one is 100 Mpc.
+    moduli = write_csv(folder / "moduli.csv", name=["M"], ra=[151], dec=[24], distmod=[35])
+    reference["catalogs"]["misread"] = {"source": moduli}
     return {
         **reference,
         "slack": {**slack.bot, "pictures": False},
@@ -71,6 +76,16 @@ def run_the_release(deployment, path):
         lvk(RETRACTED, skymap=blob(40, -20), event_time=T0 - timedelta(days=1)),
         lvk(RETRACTED, "RETRACTION", 900),
         gbm(),
+        # The release reads these two as circles.
+        common(mission="MAXI", id="box", ra_dec_error=None, rectangular_error_corners=_CORNERS),
+        common(mission="MAXI", id="ellipse", ra_dec_error=[2, 0.2, 30]),
+        common(
+            mission="SVOM",
+            id=["sb30010101"],
+            instrument="ECLAIRs",
+            ra_dec_error=0.1,
+            record_number=None,
+        ),
     ]
     for count, notice in enumerate(notices, start=1):
         deployment.send(notice)
@@ -87,7 +102,7 @@ def run_the_release(deployment, path):
     unsent = command("show", WAVE, "--json").removesuffix("\n").encode()
     assert unsent not in deployment.raw()
 
-    pruned = {event: first_tiles(deployment, event) for event in [WAVE]}
+    pruned = {event: first_tiles(deployment, event) for event in (WAVE, BOX, ELLIPSE)}
     for event in pruned:
         first = f"SELECT map_id FROM skyrank.results WHERE event_id = '{event}' AND revision = 1"
         deployment.query(f"DELETE FROM skymaps WHERE id = ({first})")

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import tarfile
+import tomllib
 from contextlib import ExitStack
 
 import pytest
@@ -12,12 +13,12 @@ from typer.testing import CliRunner
 
 from skyrank.cli import app
 from tests.outputs.slack.fake_slack import FakeSlack
-from tests.support.alerts import blob, lvk
-from tests.support.daemon import Deployment
+from tests.support.alerts import blob, lvk, svom
+from tests.support.daemon import Deployment, write_config
 from tests.support.data import ROOT
 from tests.support.waiting import wait_for
 from tests.upgrade import story
-from tests.upgrade.story import BURST, OBSERVED, RETRACTED, WAVE
+from tests.upgrade.story import BURST, OBSERVED, RETRACTED, SVOM, WAVE
 from tests.upgrade.surface import RELEASED_COMMIT, RELEASED_SURFACE
 
 INSTALLED = os.environ.get("SKYRANK_TEST_RELEASED")
@@ -52,11 +53,26 @@ def test_an_upgrade_keeps_everything(database, released_path, database_url, brok
         assert RELEASED_SURFACE - before.surface == set()
         cards = {card.ts: len(card.replies) for card in slack.cards}
 
-        deployment.start().ready()
+        sources = tmp_path / "gal.csv", tmp_path / "moduli.csv"
+        away = [file.rename(file.with_suffix(".away")) for file in sources]
+        config = tomllib.loads(deployment.config.read_text())
+        config["catalogs"]["gal"]["mean_density"] = 1e-4
+        write_config(deployment.config, config)
+
+        replica = deployment.start().ready()
+        assert replica.log.count("an earlier skyrank may have misread") == len(sources)
         check_what_was_stored(deployment, before)
         check_that_waiting_work_finishes(deployment, before, web)
         check_that_events_go_on(deployment)
+        check_that_a_burst_spans_formats(deployment)
         check_that_cards_go_on(deployment, slack, cards)
+
+        distance = "SELECT distance_mpc FROM skyrank.galaxies WHERE catalog = 'misread'"
+        assert deployment.query(distance) == [(None,)]
+        for file in away:
+            file.rename(file.with_suffix(".csv"))
+        run(deployment, "load")
+        assert deployment.query(distance) == [(pytest.approx(100),)]
 
 
 def check_what_was_stored(deployment, before):
@@ -90,7 +106,19 @@ def check_that_events_go_on(deployment):
     assert sorted(scope["observed"]) == OBSERVED
     assert scope["plan"]
     assert not {pointing["id"] for pointing in scope["plan"]} & set(OBSERVED)
-    assert update["catalogs"]["gal"]["galaxies"]
+    catalog = update["catalogs"]["gal"]  # whose file is gone
+    assert 0 < catalog["galaxies"][0]["host_probability"] < catalog["host_probability"] <= 1
+
+
+def check_that_a_burst_spans_formats(deployment):
+    """GRM's wide position does not replace the release's from ECLAIRs, but MXT's does."""
+    first = published(deployment, SVOM, 1)
+    trigger = 18 * 3600
+    deployment.send(svom(201, "GRM", (160, 30, 8), 900, delay=trigger))
+    deployment.send(svom(209, "MXT", (150.05, 25, 0.02), 60, delay=trigger + 500))
+    second = published(deployment, SVOM, 2)
+    assert second["skymap"]["peak"]["ra"] == pytest.approx(150.05, abs=0.01)
+    assert (second["source"], second["event_time"]) == (first["source"], first["event_time"])
 
 
 def check_that_cards_go_on(deployment, slack, replies_before):
