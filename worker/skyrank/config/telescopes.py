@@ -14,7 +14,7 @@ Side = Annotated[float, Field(ge=0.001, le=100)]
 
 class Telescope(Section):
     fields: Location | None = None
-    """Path or URL of the field list. With none, an all-sky grid is generated."""
+    """Path or URL of the field list. With none, see `pointing`."""
     footprint: Location | None = None
     """Path or URL of a DS9 region file, drawn at RA 0, Dec 0."""
     size_deg: tuple[Side, Side] | None = None
@@ -28,7 +28,8 @@ class Telescope(Section):
     schedule: Schedule | None = None
     """With this and a site, results hold timed exposures."""
     pointing: Literal["grid", "free"] | None = None
-    """`free` chooses centres for each alert. It is the default where no grid can be made."""
+    """Without `fields`: `grid` generates an all-sky grid, and `free` chooses centres for each
+    alert. The default is a grid where one can be made."""
     catalog: str | None = None
     """Plan and schedule for the host in this catalogue, not for the sky alone."""
 
@@ -39,6 +40,8 @@ class Telescope(Section):
             raise ValueError(f"give only one of {' and '.join(shapes)}")
         if not shapes and not self.fields:
             raise ValueError("give size_deg, radius_deg or footprint, or fields with corners")
+        if self.fields and self.pointing == "free":
+            raise ValueError('give only one of fields and pointing = "free"')
         if self.schedule and not self.site:
             raise ValueError("a schedule needs a site")
         return self

@@ -4,7 +4,7 @@ from skyrank.message.base import Dec, Part, Probability, Ra, Time
 
 
 class Window(Part):
-    """A field's next stretch within the site's limits on altitude, Sun and Moon."""
+    """A field's next stretch within all of the site's limits."""
 
     start: Time
     end: Time

@@ -69,6 +69,11 @@ def sun_position(time: datetime) -> tuple[float, float]:
     return math.degrees(ra) % 360, math.degrees(dec)
 
 
+def galactic_latitude(ra_deg: ArrayLike, dec_deg: ArrayLike) -> Floats:
+    """Degrees, of ICRS positions."""
+    return np.asarray(np.degrees(erfa.icrs2g(np.radians(ra_deg), np.radians(dec_deg))[1]))
+
+
 def _days_since_j2000(time: datetime) -> float:
     return (time - _J2000) / timedelta(days=1)
 

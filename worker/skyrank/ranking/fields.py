@@ -1,5 +1,7 @@
 """Field probabilities. A cheap upper bound picks the fields that SQL then integrates exactly."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 from sqlalchemy import Connection, text
@@ -8,8 +10,11 @@ from skyrank.healpix.binary import array_literal, copy_out, unpack_edges
 from skyrank.healpix.index import Floats, Ints
 from skyrank.healpix.prefix import detoasted, probability_in, probability_under
 from skyrank.message.telescopes import RankedField
-from skyrank.ranking.reference import LoadedTelescope
 from skyrank.ranking.stored_map import MAP, MAP_ROW, StoredMap
+from skyrank.reference.telescopes.cells import draw, true_area
+from skyrank.reference.telescopes.free_ids import free_positions
+from skyrank.reference.telescopes.loaded import LoadedTelescope
+from skyrank.reference.telescopes.outline import pointing
 from skyrank.skymaps.leaders import NEGLIGIBLE, best_first
 
 # Each costs a query, and raises the bar that the last round's fields must reach.
@@ -35,6 +40,32 @@ _EXACT = text(f"""
         OFFSET 0
     ) AS integrated
 """)
+
+
+def stored_edges(
+    connection: Connection, telescope: LoadedTelescope, ordinals: list[int]
+) -> list[Ints]:
+    """The edges of fields' true footprints. The ordinals must rise."""
+    query = f"""
+        SELECT packed FROM fields
+        WHERE telescope_id = {telescope.id:d} AND ordinal = ANY(ARRAY{ordinals}::integer[])
+        ORDER BY ordinal
+    """
+    return [unpack_edges(packed) for packed in copy_out(connection, query)]
+
+
+def footprint_edges(
+    connection: Connection, telescope: LoadedTelescope, ids: Iterable[str]
+) -> dict[str, Ints]:
+    """The sky under fields or free pointings, by id. Ids that the telescope lacks are left out."""
+    known = [name for name in dict.fromkeys(ids) if telescope.known_id(name) == name]
+    if outline := telescope.outline:
+        area, frames = true_area(outline), map(pointing, *free_positions(known))
+        edges = [draw(outline.rotated(frame), area).edges for frame in frames]
+    else:
+        known.sort(key=telescope.ordinals.__getitem__)
+        edges = stored_edges(connection, telescope, [telescope.ordinals[name] for name in known])
+    return dict(zip(known, edges, strict=True))
 
 
 class FieldProbabilities:
@@ -73,13 +104,8 @@ class FieldProbabilities:
 
     def footprints(self, ordinals: list[int]) -> list[tuple[Ints, Ints]]:
         """Each field's edges and coarse cover. The ordinals must rise."""
-        query = f"""
-            SELECT packed FROM fields
-            WHERE telescope_id = {self.telescope.id:d} AND ordinal = ANY(ARRAY{ordinals}::integer[])
-            ORDER BY ordinal
-        """
-        rows = zip(ordinals, copy_out(self.connection, query), strict=True)
-        return [(unpack_edges(packed), self.telescope.covers.of(n)) for n, packed in rows]
+        edges = stored_edges(self.connection, self.telescope, ordinals)
+        return list(zip(edges, map(self.telescope.covers.of, ordinals), strict=True))
 
     def top(self, limit: int | None) -> Ints:
         """The best fields' ordinals, best first. Ties keep the order of the field list."""

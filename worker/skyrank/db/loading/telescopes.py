@@ -13,6 +13,8 @@ from skyrank.healpix.binary import copy_rows, pack_edges
 from skyrank.healpix.index import DEG2_PER_SR
 from skyrank.healpix.ranges import running_length
 from skyrank.reference.prefetch import prefetched
+from skyrank.reference.telescopes.cells import true_area
+from skyrank.reference.telescopes.outline import Outline
 from skyrank.reference.telescopes.survey import Survey, read_survey
 
 _ROWS_PER_COPY = 50  # 15 MB of ZTF's
@@ -24,6 +26,8 @@ def build_telescope(build: Build) -> tuple[int, list[str]]:
         build.settings.telescopes[build.name], build.files, f"telescopes.{build.name}"
     )
     count, done = len(survey.fields.ids), 0
+    if not count:
+        return _build_free(build, survey.footprint)
     with build.connection.begin():
         telescope_id = build.add_row(telescopes, field_count=count)
         rows = _rows(survey, telescope_id)
@@ -37,6 +41,13 @@ def build_telescope(build: Build) -> tuple[int, list[str]]:
     vacuum(build.connection, "ANALYZE, TRUNCATE false", "fields")
     summary = f"{count:,} field{'s' * (count > 1)} of {area:.4g} deg²"
     return telescope_id, [summary, *survey.fields.account]
+
+
+def _build_free(build: Build, footprint: Outline | None) -> tuple[int, list[str]]:
+    assert footprint
+    with build.connection.begin():
+        telescope_id = build.add_row(telescopes, field_count=0, outline=footprint.to_bytes())
+    return telescope_id, [f"free pointing, with {true_area(footprint) * DEG2_PER_SR:.4g} deg²"]
 
 
 def _rows(survey: Survey, telescope_id: int) -> Iterator[dict[str, Any]]:

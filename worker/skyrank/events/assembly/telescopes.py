@@ -1,21 +1,26 @@
-"""The telescopes' part of a result: fields, plan and windows."""
+"""The telescopes' part of a result: fields, plans, windows and schedules."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 
 from sqlalchemy import Connection
 
 from skyrank.config import Settings
-from skyrank.config.settings import Ranking
 from skyrank.events.assembly.failures import warning_on_failure
 from skyrank.events.assembly.history import History, known_at
+from skyrank.events.assembly.pointings import TelescopeRanking
+from skyrank.events.assembly.schedules import LITTLE, add_schedules, why_out_of_reach
 from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.message import Result
-from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
-from skyrank.planning.plan import Planner
+from skyrank.message.telescopes import NetworkResult
+from skyrank.planning.coverage import Quarry
+from skyrank.planning.grid import preload
 from skyrank.planning.windows import Night
-from skyrank.ranking.fields import FieldProbabilities
-from skyrank.ranking.reference import LoadedTelescope
+from skyrank.ranking.fields import stored_edges
+from skyrank.ranking.reference import current_reference
 from skyrank.ranking.stored_map import StoredMap
+from skyrank.reference.telescopes.loaded import LoadedTelescope
+from skyrank.skymaps.hosts import Hosts
 
 
 def add_telescopes(
@@ -26,62 +31,74 @@ def add_telescopes(
     loaded: Mapping[str, LoadedTelescope],
     history: History,
     stopwatch: Stopwatch,
+    hosts: Callable[[str], Hosts | None] = lambda _: None,
 ) -> None:
-    start = history.at or known_at(result)
-    for name, telescope in settings.telescopes.items():
+    """`hosts` may wait for a catalogue's galaxies, so it is asked once all fields are listed."""
+    or_warn, listed = partial(warning_on_failure, connection, result.warnings), {}
+    for name in settings.telescopes:
         if name not in loaded:
             result.warnings.append(f"Telescope {name} is left out: it is not loaded.")
             continue
-        with warning_on_failure(connection, result.warnings, f"Telescope {name}"):
-            with stopwatch.stage("windows"):
-                night = Night(telescope.site, start) if telescope.site else None
+        with or_warn(f"Telescope {name}"), stopwatch.stage("fields"):
             observed = history.observed.get(name, ())
-            part = rank_telescope(
-                connection, stored, loaded[name], settings.ranking, night, observed, stopwatch
+            listed[name] = TelescopeRanking(
+                connection, stored, loaded[name], settings.ranking, observed
             )
-            part.windows_from = start if night else None
-            result.telescopes[name] = part
+
+    quarry = cache(lambda catalog: Quarry(stored.skymap, hosts(catalog) if catalog else None))
+    for name, ranking in listed.items():
+        ranking.quarry = quarry(_catalog_of(settings, name))
+        with or_warn(f"Telescope {name}"):
+            _plan(settings, result, name, ranking, history, stopwatch)
+
+    for network, names in _teams(settings):
+        if team := {name: listed[name] for name in names if name in result.telescopes}:
+            with or_warn(f"The schedule of {', '.join(team)}"), stopwatch.stage("schedule"):
+                covered = add_schedules(settings, result, team, history)
+                if network:
+                    part = NetworkResult(telescopes=list(team), covered_probability=covered)
+                    result.networks[network] = part
 
 
-def rank_telescope(
-    connection: Connection,
-    stored: StoredMap,
-    telescope: LoadedTelescope,
-    ranking: Ranking,
-    night: Night | None,
-    observed: Sequence[str],
+def preload_footprints(connection: Connection, settings: Settings) -> None:
+    """Fetches the footprints that schedules and plans for hosts would otherwise wait for."""
+    for name, loaded in current_reference(connection).telescopes.items():
+        if (telescope := settings.telescopes.get(name)) and (
+            telescope.schedule or telescope.catalog
+        ):
+            preload(loaded, partial(stored_edges, connection, loaded))
+
+
+def _plan(
+    settings: Settings,
+    result: Result,
+    name: str,
+    ranking: TelescopeRanking,
+    history: History,
     stopwatch: Stopwatch,
-) -> TelescopeResult:
-    with stopwatch.stage("fields"):
-        fields = FieldProbabilities(connection, stored, telescope)
-        result = TelescopeResult(fields=fields.ranked(ranking.max_fields))
-    eligible = None
-    if night and ranking.max_pointings:
+) -> None:
+    site, start, part = settings.telescopes[name].site, history.at or known_at(result), ranking.part
+    night = None
+    if site:
         with stopwatch.stage("windows"):
-            eligible = night.observable(telescope.ra, telescope.dec)
-    if ranking.max_pointings or observed:
-        with stopwatch.stage("plan"):
-            planner = Planner(stored.skymap, fields)
-            if observed:  # a reload may have dropped some of them
-                result.observed = [name for name in observed if name in telescope.ordinals]
-                planner.take_observed([telescope.ordinals[name] for name in result.observed])
-                result.observed_probability = planner.covered_probability
-            result.plan = [
-                Pointing(
-                    id=telescope.field_ids[step.ordinal],
-                    ra=telescope.ra[step.ordinal],
-                    dec=telescope.dec[step.ordinal],
-                    added_probability=step.added,
-                    cumulative_probability=step.cumulative,
-                )
-                for step in planner.plan(ranking.max_pointings, eligible)
-            ]
-    if night:
-        with stopwatch.stage("windows"):
-            entries: list[RankedField | Pointing] = [*result.fields, *result.plan]
-            places = [telescope.ordinals[entry.id] for entry in entries]
-            windows = night.windows(telescope.ra[places], telescope.dec[places])
-            for entry, window in zip(entries, windows, strict=True):
-                entry.window = window
-            result.reachable_probability = night.reachable_probability(stored.skymap)
-    return result
+            night, part.windows_from = Night(site, start), start
+    with stopwatch.stage("plan"):
+        ranking.plan(night)
+    with stopwatch.stage("windows" if night else "fields"):
+        ranking.describe(night)
+        if night and (reachable := part.reachable_probability or 0) < LITTLE:
+            result.warnings.append(why_out_of_reach(name, night, ranking.quarry.skymap, reachable))
+    result.telescopes[name] = part
+
+
+def _teams(settings: Settings) -> list[tuple[str | None, tuple[str, ...]]]:
+    """The telescopes that are scheduled together, with their network's name if they have one."""
+    networks = [(name, network.telescopes) for name, network in settings.networks.items()]
+    members = {name for _, names in networks for name in names}
+    return [*networks, *((None, (name,)) for name in settings.schedules if name not in members)]
+
+
+def _catalog_of(settings: Settings, name: str) -> str | None:
+    """The catalogue that a telescope plans for: that of any member of its network."""
+    team = next((names for _, names in _teams(settings) if name in names), (name,))
+    return next(filter(None, (settings.telescopes[each].catalog for each in team)), None)

@@ -33,22 +33,27 @@ def true_area(outline: Outline) -> float:
     if outline.radius < _SMALLEST_RADIUS:
         return 0
     askew = outline.rotated(pointing(20, 25, 35))  # so that no drawn edge follows a ring
-    return scan(askew, _depth_of(outline.radius / 1024)).area
+    return scan(askew, depth_of(outline.radius / 1024)).area
 
 
 def draw(outline: Outline, area: float) -> Cells:
     """The cells whose centres are inside an outline of this true area."""
-    depth = _depth_of(math.sqrt(area) / _CELLS_ACROSS)
-    detail = _depth_of(area / outline.perimeter / _CELLS_ACROSS_DETAIL)
+    depth = depth_of(math.sqrt(area) / _CELLS_ACROSS)
+    detail = depth_of(area / outline.perimeter / _CELLS_ACROSS_DETAIL)
     runs = scan(outline, min(max(depth, detail), depth + 1))
     while abs(runs.area / area - 1) > _AREA_TOLERANCE and runs.depth < depth + _MOST_REFINEMENTS:
         runs = scan(outline, runs.depth + 1)
     if not runs.area:
         raise BadInputError("The footprint is too thin to hold the centre of any cell")
     edges = runs.edges()
-    return Cells(runs.area, edges, cover(edges, _depth_of(math.sqrt(area) / 6)))
+    return Cells(runs.area, edges, cover(edges, depth_of(math.sqrt(area) / 6)))
 
 
-def _depth_of(width: float) -> int:
+def cell_width(depth: int) -> float:
+    """The root of a cell's area, in radians."""
+    return math.ldexp(_BASE_CELL_WIDTH, -depth)
+
+
+def depth_of(width: float) -> int:
     """The coarsest depth whose cells are no wider than this many radians."""
     return max(0, math.ceil(math.log2(_BASE_CELL_WIDTH / width)))

@@ -38,7 +38,7 @@ def pointing(ra_deg: float, dec_deg: float, position_angle_deg: float = 0) -> Fl
     return np.asarray(turn @ [centre, east, north])
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Outline:
     """Closed loops of arcs. A point is inside where the weights of the loops round it sum above 0.
 
@@ -63,6 +63,15 @@ class Outline:
             ends.append((following if anticlockwise else loop)[moves])
             weights.append(np.full(moves.sum(), weight))
         return cls(centre, np.concatenate(starts), np.concatenate(ends), np.concatenate(weights))
+
+    @classmethod
+    def from_bytes(cls, content: bytes) -> Self:
+        """An outline round RA 0, Dec 0, as `to_bytes` wrote it."""
+        arcs = np.frombuffer(content, "<f8").reshape(-1, 7)
+        return cls(unit_vectors(0, 0), arcs[:, :3], arcs[:, 3:6], arcs[:, 6].astype(np.int64))
+
+    def to_bytes(self) -> bytes:
+        return np.column_stack([self.starts, self.ends, self.weights]).astype("<f8").tobytes()
 
     def rotated(self, matrix: Floats) -> "Outline":
         return Outline(self.centre @ matrix, self.starts @ matrix, self.ends @ matrix, self.weights)

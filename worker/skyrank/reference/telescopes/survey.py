@@ -7,11 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from skyrank.config.telescopes import Telescope
-from skyrank.errors import BadInputError
+from skyrank.errors import BadInputError, ConfigError
 from skyrank.healpix.index import Floats
 from skyrank.reference.telescopes import footprints
 from skyrank.reference.telescopes.cells import Cells, draw, true_area
 from skyrank.reference.telescopes.field_lists import FieldList, read_field_list
+from skyrank.reference.telescopes.free_ids import free_positions
 from skyrank.reference.telescopes.grid import all_sky_grid, grid_for_circle
 from skyrank.reference.telescopes.outline import Outline, pointing
 
@@ -21,6 +22,7 @@ _SMALLEST_AREA = np.radians(0.001) ** 2
 @dataclass(frozen=True)
 class Survey:
     fields: FieldList
+    """Empty for a telescope that points freely."""
     footprint: Outline | None
     """The shape of every field, at RA 0, Dec 0. None if each has its own corners."""
 
@@ -49,11 +51,28 @@ def read_survey(config: Telescope, files: Mapping[str, Path], section: str) -> S
 
     if config.fields:
         return Survey(read_field_list(files["fields"], config, section), footprint)
-    if config.radius_deg:
-        return Survey(grid_for_circle(config.radius_deg, section), footprint)
     assert footprint
+    try:
+        if config.pointing != "free":
+            return Survey(_grid(config, footprint, files, section), footprint)
+    except ConfigError:  # the field is too small for a grid, or has gaps
+        if config.pointing == "grid":
+            raise
+    return Survey(free_fields([]), footprint)
+
+
+def free_fields(ids: list[str]) -> FieldList:
+    """Free pointings, as a field list."""
+    return FieldList(ids, *free_positions(ids), np.zeros(len(ids)))
+
+
+def _grid(
+    config: Telescope, footprint: Outline, files: Mapping[str, Path], section: str
+) -> FieldList:
+    if config.radius_deg:
+        return grid_for_circle(config.radius_deg, section)
     size = config.size_deg or footprints.inner_rectangle(footprint, files["footprint"], section)
-    return Survey(all_sky_grid(*size, section), footprint)
+    return all_sky_grid(*size, section)
 
 
 def _draw_corners(corners: Floats, frame: Floats, field_id: str) -> Cells:

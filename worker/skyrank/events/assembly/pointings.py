@@ -1,0 +1,121 @@
+"""One telescope's fields, plan and windows."""
+
+from collections.abc import Sequence
+from functools import cached_property, partial
+
+import numpy as np
+from sqlalchemy import Connection
+
+from skyrank.config.settings import Ranking
+from skyrank.healpix.index import Floats
+from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
+from skyrank.planning.coverage import Bools, Pointer, Quarry
+from skyrank.planning.ephemeris import galactic_latitude
+from skyrank.planning.free import FreePointer
+from skyrank.planning.greedy import sampled_plan
+from skyrank.planning.grid import GridPointer
+from skyrank.planning.ledger import Ledger
+from skyrank.planning.plan import Planner
+from skyrank.planning.windows import Night
+from skyrank.ranking.fields import FieldProbabilities, stored_edges
+from skyrank.ranking.stored_map import StoredMap
+from skyrank.reference.telescopes.loaded import LoadedTelescope
+
+
+class TelescopeRanking:
+    """Builds `part`, step by step. Making it is the first step, which lists a grid's fields."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        stored: StoredMap,
+        telescope: LoadedTelescope,
+        ranking: Ranking,
+        observed: Sequence[str],
+    ) -> None:
+        self.telescope, self._ranking = telescope, ranking
+        self._fetch = partial(stored_edges, connection, telescope)
+        self.quarry = Quarry(stored.skymap)
+        """What it plans for. Set it before `plan`."""
+        # A reload may have dropped some of the observed fields.
+        self.part = TelescopeResult(fields=[], observed=list(filter(self.has_field, observed)))
+        if not telescope.outline:
+            self._fields = FieldProbabilities(connection, stored, telescope)
+            self.part.fields = self._fields.ranked(ranking.max_fields)
+
+    def has_field(self, field_id: str) -> bool:
+        return self.telescope.known_id(field_id) == field_id
+
+    @cached_property
+    def pointer(self) -> Pointer:
+        if outline := self.telescope.outline:
+            return FreePointer(self.quarry, outline)
+        return GridPointer(self.quarry, self.telescope, self._fields.at_most, self._fetch)
+
+    def plan(self, night: Night | None) -> None:
+        length = self._ranking.max_pointings
+        if self.telescope.outline:  # its fields are its pointings, so it needs some with no plan
+            self._plan_by_sampling(night, length or self._ranking.max_fields)
+            del self.part.plan[length:]
+        elif self.quarry.hosts and length:
+            self._plan_exactly(night, 0)
+            self._plan_by_sampling(night, length)
+        else:
+            self._plan_exactly(night, length)
+
+    def describe(self, night: Night | None) -> None:
+        """Gives fields and pointings their Galactic latitudes and windows."""
+        entries: list[RankedField | Pointing] = [*self.part.fields, *self.part.plan]
+        ra, dec = [entry.ra for entry in entries], [entry.dec for entry in entries]
+        for entry, degrees in zip(entries, galactic_latitude(ra, dec).tolist(), strict=True):
+            entry.galactic_latitude = round(degrees, 2)
+        if night:
+            for entry, window in zip(entries, night.windows(ra, dec), strict=True):
+                entry.window = window
+            self.part.reachable_probability = night.reachable_probability(self.quarry.skymap)
+
+    def _plan_exactly(self, night: Night | None, length: int) -> None:
+        """Plans a grid for the sky, from its stored footprints."""
+        part, telescope = self.part, self.telescope
+        if not (length or part.observed):
+            return
+        planner = Planner(self.quarry.skymap, self._fields)
+        if part.observed:
+            planner.take_observed([telescope.ordinals[name] for name in part.observed])
+            part.observed_probability = planner.covered_probability
+        eligible = night.observable(telescope.ra, telescope.dec) if night and length else None
+        part.plan = [
+            Pointing(
+                id=telescope.field_ids[step.ordinal],
+                ra=telescope.ra[step.ordinal],
+                dec=telescope.dec[step.ordinal],
+                added_probability=step.added,
+                cumulative_probability=step.cumulative,
+            )
+            for step in planner.plan(length, eligible)
+        ]
+
+    def _plan_by_sampling(self, night: Night | None, length: int) -> None:
+        def visibility(ra: Floats, dec: Floats) -> Bools:
+            return (night.observable(ra, dec) if night else np.ones(len(ra), bool))[np.newaxis]
+
+        part, pointer = self.part, self.pointer
+        ids = sampled_plan(self.quarry, pointer, length, visibility, part.observed)
+        ledger = Ledger(self.quarry, [(pointer, [*ids, *part.observed])])
+        places = [
+            {"id": name, "ra": ra, "dec": dec}
+            for name, ra, dec in zip(ids, *pointer.positions(ids), strict=True)
+        ]
+        if self.telescope.outline:
+            held = [(min(ledger.offer(0, place["id"]).sky, 1), place) for place in places]
+            best = sorted(held, key=lambda each: -each[0])[: self._ranking.max_fields]
+            part.fields = [
+                RankedField(rank=rank, probability=probability, **place)
+                for rank, (probability, place) in enumerate(best, start=1)
+            ]
+        before = ledger.take(0, part.observed)
+        if part.observed and part.observed_probability is None:
+            part.observed_probability = min(before.sky, 1)
+        before = before._replace(sky=part.observed_probability or 0)
+        entries = ledger.entries(0, ids, [ledger.take(0, [name]) for name in ids], before)
+        part.plan = [Pointing(**place, **each) for place, each in zip(places, entries, strict=True)]

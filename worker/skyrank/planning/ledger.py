@@ -1,0 +1,61 @@
+"""What each pointing adds to those before it."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skyrank.planning.coverage import Pointer, Quarry, cover
+
+
+class Credit(NamedTuple):
+    sky: float
+    worth: float
+    """The share of the quarry, which is the same if that is the sky."""
+
+
+class Ledger:
+    """Credits pointings from points of their own. Those that chose them would flatter them."""
+
+    def __init__(self, quarry: Quarry, wanted: Sequence[tuple[Pointer, Sequence[str]]]) -> None:
+        count = sum(len(ids) for _, ids in wanted)
+        self._hosts = quarry.hosts
+        self._points, self._members = cover(quarry, wanted, min(50_000 + 200 * count, 250_000))
+        self.reset()
+
+    def reset(self) -> None:
+        self._is_covered = np.zeros(len(self._points.index), dtype=bool)
+
+    def offer(self, telescope: int, field_id: str) -> Credit:
+        """What a pointing would add."""
+        inside = self._members[telescope][field_id]
+        new = inside[~self._is_covered[inside]]
+        return Credit(float(self._points.sky[new].sum()), float(self._points.worth[new].sum()))
+
+    def take(self, telescope: int, ids: Sequence[str]) -> Credit:
+        """Counts pointings as covered, and returns what they added."""
+        sky = worth = 0.0
+        for field_id in ids:
+            added = self.offer(telescope, field_id)
+            sky, worth = sky + added.sky, worth + added.worth
+            self._is_covered[self._members[telescope][field_id]] = True
+        return Credit(sky, worth)
+
+    def entries(
+        self, telescope: int, ids: Sequence[str], credits: Sequence[Credit], before: Credit
+    ) -> Iterator[dict[str, Any]]:
+        """What the message says of the probability in each of a run of pointings."""
+        totals = np.cumsum([before, *credits], axis=0)[1:].clip(0, 1).tolist()
+        for field_id, added, total in zip(ids, credits, totals, strict=True):
+            entry: dict[str, Any] = {
+                "added_probability": min(added.sky, 1),
+                "cumulative_probability": total[0],
+            }
+            if hosts := self._hosts:
+                galaxies = np.sort(self._points.galaxy[self._members[telescope][field_id]])
+                listed = galaxies[(galaxies >= 0) & (galaxies < len(hosts.names))]
+                entry["galaxies"] = [hosts.names[n] for n in listed.tolist()]
+                if hosts.is_calibrated:
+                    entry["added_host_probability"] = min(added.worth, 1)
+                    entry["cumulative_host_probability"] = total[1]
+            yield entry

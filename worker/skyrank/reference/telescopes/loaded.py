@@ -1,0 +1,58 @@
+"""A loaded telescope, as rankings and plans hold it in memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyrank.healpix.index import Floats, Ints
+from skyrank.healpix.ranges import EMPTY
+from skyrank.reference.fields import normalise_field_id
+from skyrank.reference.telescopes.free_ids import normalise_free_id
+from skyrank.reference.telescopes.outline import Outline
+
+
+class Covers:
+    """Each field's few coarse ranges. Neighbours share ranges, which are kept once, in order."""
+
+    def __init__(self, covers: Sequence[Ints]) -> None:
+        self._starts = np.cumsum([0, *(len(cover) // 2 for cover in covers)])
+        pairs = np.concatenate([EMPTY, *covers]).reshape(-1, 2)
+        self._pairs, self._places = np.unique(pairs, axis=0, return_inverse=True)
+        self.lower, self.upper = self._pairs.T.copy()
+
+    def by_field(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
+        """Combines a value for each range into one for each field."""
+        return combine.reduceat(values[self._places], self._starts[:-1])
+
+    def of(self, ordinal: int) -> Ints:
+        return self._pairs[self._places[self._starts[ordinal] : self._starts[ordinal + 1]]].ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedTelescope:
+    """An index of its fields, by ordinal. Their true footprints stay in the database."""
+
+    id: int
+    loaded_at: datetime
+    field_ids: list[str]
+    ra: Floats
+    dec: Floats
+    areas: Floats
+    covers: Covers
+    outline: Outline | None
+    """The footprint at RA 0, Dec 0 of a telescope that points freely, and so has no fields."""
+
+    @cached_property
+    def ordinals(self) -> dict[str, int]:
+        return {field_id: ordinal for ordinal, field_id in enumerate(self.field_ids)}
+
+    def known_id(self, text: str) -> str | None:
+        """A field's id as results spell it, or None if this telescope has no such field."""
+        if self.outline:
+            return normalise_free_id(text)
+        return field_id if (field_id := normalise_field_id(text)) in self.ordinals else None
