@@ -17,7 +17,6 @@ from skyrank.ranking.galaxy_forecast import Forecast, SkySample
 from skyrank.ranking.galaxy_measures import LOG_OF_ZERO, BySky, ByVolume, Measure
 from skyrank.ranking.galaxy_queries import Galaxies, GalaxyScan
 from skyrank.ranking.hosts import HostOdds
-from skyrank.ranking.stored_map import StoredMap
 from skyrank.skymaps.distance import VolumeDensity, log_volume_threshold
 from skyrank.skymaps.hosts import Hosts
 from skyrank.skymaps.skymap import SkyMap
@@ -42,14 +41,10 @@ class GalaxyRanker:
     """One map's selection, prepared once for all catalogues."""
 
     def __init__(
-        self, connection: Connection, skymap: SkyMap | StoredMap, level: float, selection: Selection
+        self, connection: Connection, skymap: SkyMap, level: float, selection: Selection
     ) -> None:
-        skymap = skymap.skymap if isinstance(skymap, StoredMap) else skymap
         self._connection, self._skymap, self._level = connection, skymap, level
         self.selection: Selection = selection if skymap.distances else "area"
-
-    def rank(self, catalog: LoadedCatalog, limit: None) -> CatalogResult:
-        return self.listing(catalog, catalog.galaxy_count).result
 
     def listing(
         self,
@@ -123,7 +118,8 @@ class GalaxyRanker:
     def _odds(self, scan: GalaxyScan, mean_density: float | None) -> HostOdds | None:
         if self._skymap.distances is None:
             return None
-        return HostOdds.measure(scan, self._density, self._sample, mean_density)
+        region = self._in_region & (self.selection == "area")
+        return HostOdds.measure(scan, self._density, self._sample, region, mean_density)
 
     def _measures(self, scan: GalaxyScan) -> list[Measure]:
         """What orders the selection. Galaxies that the first leaves out follow by the second."""
@@ -150,7 +146,7 @@ class GalaxyRanker:
         forecast = Forecast(measure, self._sample, scan.grid, scan.catalog.max_weight)
         aim = _MARGIN * limit + _SPARE
         while True:
-            floor = forecast.floor_for(aim) if aim < count else -math.inf
+            floor = forecast.floor_for(aim, measure.inside) if aim < count else -math.inf
             found = scan.best(measure, floor, limit)
             if found.size == limit or floor == -math.inf:
                 return found
@@ -166,9 +162,10 @@ class GalaxyRanker:
     def _least_sigmas(self, listed: Galaxies) -> float | None:
         if self._skymap.distances is None:
             return None
-        fitted = listed.subset(self._log_densities(listed) > LOG_OF_ZERO)
-        peaks = self._density.subset(self._skymap.tiles_at(fitted.hpx)).log_peak()
-        return math.sqrt(2 * max(np.min(peaks - fitted.log_density), 0)) if fitted.size else None
+        density = self._density.subset(self._skymap.tiles_at(listed.hpx))
+        fits = density.log_averaged(listed.distance_mpc, np.nan_to_num(listed.error_mpc))
+        shortfalls = (density.log_peak() - fits)[fits > LOG_OF_ZERO]
+        return math.sqrt(2 * max(shortfalls.min(), 0)) if shortfalls.size else None
 
     def _columns(
         self, galaxies: Galaxies, first: Galaxies, odds: HostOdds | None, done: int = 0

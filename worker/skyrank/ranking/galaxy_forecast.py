@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skyrank.healpix.index import Floats, Ints
 from skyrank.ranking.galaxy_measures import LOG_OF_ZERO, Measure
@@ -31,7 +32,9 @@ class SkySample(NamedTuple):
     @classmethod
     def of(cls, skymap: SkyMap) -> Self:
         """Closer together near the peak, which is all that a dense catalogue's list comes from."""
-        levels = skymap.credible_levels(np.arange(len(skymap)))
+        # Credible levels, roughly and with no sorting.
+        shades = (256 * np.sqrt(1 - skymap.probdensity / skymap.probdensity.max())).astype(np.int64)
+        levels = np.cumsum(np.bincount(shades, skymap.probabilities))[shades]
         attention = np.append(0, np.cumsum(skymap.probabilities * (1 + 0.5 / np.sqrt(levels))))
         steps = np.linspace(0, attention[-1], 2 * _POINTS + 1)
         tiles = np.searchsorted(attention, steps[1::2]) - 1
@@ -53,12 +56,21 @@ class Forecast:
     def __init__(self, measure: Measure, sample: SkySample, grid: WeightGrid, max_weight: float):
         # Cells about as large as what the points stand for, so that little falls between them.
         levels = np.clip(np.log2(math.pi / 3 / sample.areas) // 2, 0, SUM_LEVEL).astype(np.int64)
-        cells_worth = sample.areas * 4.0**levels / (math.pi / 3) * measure.inside[sample.tiles]
+        cells_worth = sample.areas * 4.0**levels / (math.pi / 3)
         weights = grid.sums[rows(sample.hpx, levels)] * cells_worth[:, None]
-        scores = measure.typical(sample.tiles, sample.dither) + math.log(max_weight)
-        counted = (weights > 0) & (scores > LOG_OF_ZERO / 2)
-        self._points, bands = np.nonzero(counted)
-        self._weights, scores = weights[counted], scores[counted]
+        points, bands = np.nonzero(weights)
+        scores = measure.typical(sample.tiles[points], bands, sample.dither[points])
+        counted = scores > LOG_OF_ZERO / 2
+        points, bands, scores = (
+            points[counted],
+            bands[counted],
+            scores[counted] + math.log(max_weight),
+        )
+        self._points, self._tiles, self._weights = (
+            points,
+            sample.tiles[points],
+            weights[points, bands],
+        )
         self._top = float(scores.max(initial=LOG_OF_ZERO))
         """What the catalogue's heaviest galaxy would score in the best of these places."""
         self._relative = np.exp(scores - self._top)
@@ -69,30 +81,35 @@ class Forecast:
         self._above = np.pad(np.cumsum(census[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1))).ravel()
         self._below = np.pad(np.cumsum(census * _GRADE_WEIGHTS, axis=1), ((0, 0), (1, 0))).ravel()
 
-    def floor_for(self, count: float) -> float:
-        """The floor that about this many galaxies reach; minus infinity if there are too few."""
+    def floor_for(self, count: float, inside: NDArray[np.bool_]) -> float:
+        """The floor that about so many galaxies reach in these tiles; minus infinity if too few."""
+        weights = self._weights * inside[self._tiles]
         return self._highest(
-            lambda floor: np.sum(self._weights * self._above[self._places(floor)]) >= count
+            lambda floor: np.sum(weights * self._above[self._places(floor)]) >= count
         )
 
-    def floor_for_sum(self, count: float, neglected: float) -> float:
+    def floor_for_sum(self, count: float, inside: NDArray[np.bool_], neglected: float) -> float:
         """As `floor_for`, but no lower than leaves this share of the scores' sum below it."""
         if not self._weights.size:
             return math.inf
-        floor, enough = self.floor_for(count), neglected * np.sum(self._weights * self._relative)
+        floor, enough = (
+            self.floor_for(count, inside),
+            neglected * np.sum(self._weights * self._relative),
+        )
         if np.sum(self._left_below(floor)) > enough:
             return floor
         return self._highest(lambda floor: np.sum(self._left_below(floor)) <= enough)
 
-    def log_sums_below(self, floor: float) -> Floats:
-        """For each point of the sample, ln of the sum of the scores under the floor."""
+    def log_sums_below(self, floors: Floats) -> Floats:
+        """For each point of the sample, ln of the sum of the scores under its tile's floor."""
+        sums = np.bincount(self._points, self._left_below(floors[self._tiles]), _POINTS)
         with np.errstate(divide="ignore"):
-            return np.log(np.bincount(self._points, self._left_below(floor), _POINTS)) + self._top
+            return np.log(sums) + self._top
 
-    def _left_below(self, floor: float) -> Floats:
+    def _left_below(self, floor: float | Floats) -> Floats:
         return np.asarray(self._weights * self._relative * self._below[self._places(floor)])
 
-    def _places(self, floor: float) -> Ints:
+    def _places(self, floor: float | Floats) -> Ints:
         """In the tables, of the lowest grade that reaches the floor."""
         grades = np.clip(self._grades + (floor - self._top) / GRADE_STEP, 0, TOP_GRADE + 1)
         return np.asarray(self._band_starts + grades.astype(np.int64))

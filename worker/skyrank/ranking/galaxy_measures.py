@@ -7,6 +7,7 @@ three forms: as SQL for one galaxy, as a limit for each band of a grid, and as t
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,15 @@ LOG_OF_ZERO = -1e30
 """Stands for ln 0, and swallows whatever is added to it."""
 SLACK = 1e-6
 """In logarithms: NumPy's limits must not exclude what SQL rounds a little higher."""
+_NO_HEIGHT = -2000  # LOG_OF_ZERO as it is sent. No product of two doubles is so small.
+
+
+class Sql(NamedTuple):
+    scanned: str
+    """A condition on a galaxy and its `run`, which spares most galaxies their scoring."""
+    log_density: str
+    wanted: str = "true"
+    """A condition that may also use the values of the galaxy's tile."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +46,25 @@ class BySky:
         """The most for any galaxy in each tile."""
         return np.log(self.probdensity[tiles])
 
-    def ceilings(self, tiles: Ints) -> Floats:
-        """The most by tile and band. NaN where no galaxy is wanted."""
-        unwanted = ~np.isnan(self.bands.nearest) & self.only_unknown_distances
-        return self.peaks(tiles)[:, None] + np.where(unwanted, np.nan, 0)
+    def ceilings(self, tiles: Ints, bands: Ints) -> Floats:
+        """The most in each pair of a tile and a band. NaN where no galaxy is wanted."""
+        unwanted = ~np.isnan(self.bands.nearest[bands]) & self.only_unknown_distances
+        return np.where(unwanted, np.nan, self.peaks(tiles))
 
-    def typical(self, tiles: Ints, dither: Floats) -> Floats:
-        """By tile and band, for a galaxy that is `dither` (0 to 1) of the way through its band."""
-        return self.ceilings(tiles)
+    def typical(self, tiles: Ints, bands: Ints, dither: Floats) -> Floats:
+        """Likewise, for a galaxy that is `dither` (0 to 1) of the way through its band."""
+        return self.ceilings(tiles, bands)
+
+    def reach(self, tiles: Ints, log_densities: Floats) -> tuple[Floats, Floats]:
+        """In each tile, the distances between which a galaxy can have so high a density."""
+        return np.zeros(len(tiles)), np.full(len(tiles), np.inf)
 
     def arrays(self, tiles: Ints) -> dict[str, Floats]:
-        """The float8[] columns of `map` that the SQL reads."""
+        """The values of a galaxy's tile, under the names that the SQL knows them by."""
         return {"height": self.peaks(tiles)}
 
-    @property
-    def condition(self) -> str:
-        """SQL that spares most unwanted galaxies their scoring."""
-        return "distance_mpc IS NULL" if self.only_unknown_distances else "true"
-
-    @property
-    def log_density(self) -> str:
-        return "map.height[tile]"
+    def sql(self) -> Sql:
+        return Sql("distance_mpc IS NULL" if self.only_unknown_distances else "true", "height")
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,18 +90,19 @@ class ByVolume:
             np.fmin.reduce(self.bands.nearest), np.fmax.reduce(self.bands.farthest)
         )
 
-    def ceilings(self, tiles: Ints) -> Floats:
-        density, bands = self.density.subset(tiles[:, None]), self.bands
-        errors = np.nan_to_num([bands.least_error, bands.most_error])
-        ceilings = density.log_ceiling(bands.nearest, bands.farthest, *errors)
-        return self._where_dense(ceilings, density, bands.nearest, bands.farthest)
+    def ceilings(self, tiles: Ints, bands: Ints) -> Floats:
+        density, band = self.density.subset(tiles), self.bands.subset(bands)
+        ceilings = density.log_ceiling(
+            band.nearest, band.farthest, band.least_error, band.most_error
+        )
+        return self._where_dense(ceilings, density, band.nearest, band.farthest)
 
-    def typical(self, tiles: Ints, dither: Floats) -> Floats:
-        density, bands = self.density.subset(tiles[:, None]), self.bands
-        distance = bands.mean_distance + bands.spread * math.sqrt(12) * (dither[:, None] - 0.5)
-        distance = np.clip(distance, bands.nearest, bands.farthest)
-        typical = density.log_averaged(distance, np.nan_to_num(bands.mean_error))
-        return self._where_dense(typical, density, distance, distance)
+    def typical(self, tiles: Ints, bands: Ints, dither: Floats) -> Floats:
+        density, band = self.density.subset(tiles), self.bands.subset(bands)
+        distance = band.distances_at(dither)
+        return self._where_dense(
+            density.log_averaged(distance, band.mean_error), density, distance, distance
+        )
 
     def _where_dense(
         self, values: Floats, density: VolumeDensity, nearest: Floats, farthest: Floats
@@ -102,41 +111,33 @@ class ByVolume:
             values[density.log_peak(nearest, farthest) < self.threshold - SLACK] = np.nan
         return values
 
+    def reach(self, tiles: Ints, log_densities: Floats) -> tuple[Floats, Floats]:
+        least = self.threshold if self._has_errors else np.maximum(log_densities, self.threshold)
+        return self.density.subset(tiles).interval_above(least - SLACK)
+
     def arrays(self, tiles: Ints) -> dict[str, Floats]:
         _, mu, sigma, height = self.density.subset(tiles)
-        return {"mu": mu, "sigma": sigma, "height": height}
+        return {"mu": mu, "sigma": sigma, "height": np.maximum(height, _NO_HEIGHT)}
 
-    @property
-    def condition(self) -> str:
-        nearby = "distance_mpc BETWEEN run.near AND run.far"
-        if self.threshold == -math.inf:
-            return nearby
-        return f"{nearby} AND {_at_distance(TILE)} >= {self.threshold!r}::float8"
-
-    @property
-    def log_density(self) -> str:
-        if not self._has_errors:
-            return _at_distance("tile")
-        above_zero = "(mu * s * s + distance_mpc * sigma * sigma) / (width * sigma * s)"
-        return f"""CASE WHEN distance_error_mpc IS NULL THEN {_at_distance("tile")} ELSE (
-            SELECT map.height[tile] + ln(sigma / width) - ((distance_mpc - mu) / width) ^ 2 / 2
-                + {_log_normal_cdf(above_zero)} - {_log_normal_cdf("distance_mpc / s")}
-            FROM (
-                SELECT map.mu[tile] AS mu, map.sigma[tile] AS sigma, distance_error_mpc AS s,
-                    sqrt(map.sigma[tile] ^ 2 + distance_error_mpc ^ 2) AS width
-                OFFSET 0
-            ) AS normal
-        ) END"""
+    def sql(self) -> Sql:
+        """VolumeDensity.log_averaged, again."""
+        at_distance = "height - ((distance_mpc - mu) / sigma) ^ 2 / 2"
+        width = "sqrt(sigma * sigma + error * error)"
+        above_zero = f"(mu * error / sigma + distance_mpc * sigma / error) / {width}"
+        averaged = f"""
+            height + ln(sigma / {width}) - ((distance_mpc - mu) / {width}) ^ 2 / 2
+            + {_log_normal_cdf(above_zero)} - {_log_normal_cdf("distance_mpc / error")}
+        """
+        return Sql(
+            "distance_mpc BETWEEN run.near AND run.far",
+            f"""CASE WHEN height = {_NO_HEIGHT} THEN {LOG_OF_ZERO}
+                {f"WHEN error > 0 THEN {averaged}" if self._has_errors else ""}
+                ELSE {at_distance} END""",
+            f"{at_distance} >= {self.threshold}" if self.threshold > -math.inf else "true",
+        )
 
 
 Measure = BySky | ByVolume
-
-TILE = "width_bucket(hpx, map.lower)"
-"""SQL for a galaxy's place in the arrays of `map`."""
-
-
-def _at_distance(tile: str) -> str:
-    return f"map.height[{tile}] - ((distance_mpc - map.mu[{tile}]) / map.sigma[{tile}]) ^ 2 / 2"
 
 
 @cache
@@ -152,8 +153,9 @@ def _log_normal_cdf(x: str) -> str:
     polynomial = f"{highest!r}::float8"
     for coefficient in reversed(lower):
         polynomial = f"({coefficient!r}::float8 + t * {polynomial})"
-    tail = f"(ln(t) - x * x / 2 + {polynomial})"
-    return f"""(
-        SELECT CASE WHEN x > 7 THEN 0 WHEN x > 0 THEN ln(1 - exp({tail})) ELSE {tail} END
-        FROM (SELECT {x} AS x, 3 / (3 + abs({x})) AS t OFFSET 0) AS argument
-    )"""
+    return f"""CASE WHEN {x} > 7 THEN 0 ELSE (
+        SELECT CASE WHEN x > 0 THEN ln(1 - exp(tail)) ELSE tail END FROM (
+            SELECT x, ln(t) - x * x / 2 + {polynomial} AS tail
+            FROM (SELECT {x} AS x, 3 / (3 + abs({x})) AS t OFFSET 0) AS argument
+        ) AS lower_tail
+    ) END"""

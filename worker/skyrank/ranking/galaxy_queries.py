@@ -16,9 +16,9 @@ from skyrank.db.tables.reference import partition_name
 from skyrank.healpix.binary import array_literal
 from skyrank.healpix.index import LEVEL, Floats, Ints
 from skyrank.ranking.catalog_index import LoadedCatalog
-from skyrank.ranking.galaxy_measures import TILE, Measure
+from skyrank.ranking.galaxy_measures import SLACK, Measure
 from skyrank.ranking.galaxy_runs import runs_reaching
-from skyrank.reference.catalogs.grid import WeightGrid
+from skyrank.reference.catalogs.grid import GRADE_STEP, TOP_GRADE, WeightGrid
 from skyrank.skymaps.skymap import SkyMap
 
 _BATCH_ROWS = 20_000
@@ -33,10 +33,10 @@ class Galaxies(NamedTuple):
     ra: Floats
     dec: Floats
     distance_mpc: Floats
-    log_density: Floats
+    error_mpc: Floats
     log_score: Floats
     log_sum: Floats
-    """Of the scores of all that reached the floor, returned or not. The same in every row."""
+    """Of the scores of all that reached the floor, returned or not. Only in the first row."""
 
     @classmethod
     def of(cls, rows: Sequence[Any] = ()) -> Self:
@@ -64,8 +64,8 @@ class GalaxyScan:
     catalog: LoadedCatalog
     grid: WeightGrid
 
-    def best(self, measure: Measure, floor: float, limit: int) -> Galaxies:
-        """The first of the galaxies whose ln score is at least `floor`."""
+    def best(self, measure: Measure, floor: float | Floats, limit: int) -> Galaxies:
+        """The first of the galaxies whose ln score reaches the floor, or their tile's floor."""
         return Galaxies.of(self._run(f"{_ORDERED} LIMIT {limit:d}", measure, floor).all())
 
     def everything(self, measure: Measure) -> Iterator[Galaxies]:
@@ -90,51 +90,66 @@ class GalaxyScan:
             FROM unnest(CAST(:edges AS bigint[]), CAST(:signs AS bigint[])) AS edges(edge, sign)
         """
         unknown = {"edges": region[~is_known], "signs": signs[~is_known]}
-        rest = self.connection.scalar(text(query), _literals(unknown))
-        return int(np.sum((signs * below)[is_known])) + int(rest or 0)
+        rest = 0 if is_known.all() else self.connection.scalar(text(query), _literals(unknown))
+        return int(np.sum((signs * below)[is_known])) + int(rest)
 
     def _run(
-        self, query: str, measure: Measure, floor: float, **options: bool
+        self, query: str, measure: Measure, floor: float | Floats, **options: bool
     ) -> CursorResult[Any]:
         """Runs a query on `scored`: the galaxies that the measure wants, down to the floor."""
-        tiles, runs = runs_reaching(floor, measure, self.skymap, self.grid, self.catalog.max_weight)
-        arrays = measure.arrays(tiles)
+        floors, sql = np.broadcast_to(floor, len(self.skymap)), measure.sql()
+        tiles, runs = runs_reaching(
+            floors, measure, self.skymap, self.grid, self.catalog.max_weight
+        )
+        values = {name: _whole_numbers(array) for name, array in measure.arrays(tiles).items()}
+        looked_up = (
+            f"(CAST(:{name} AS bigint[]))[tile] * {unit!r}::float8 AS {name}"
+            for name, (_, unit) in values.items()
+        )
         statement = f"""
-            WITH scored AS (
-                SELECT galaxy.* FROM (
-                    SELECT CAST(:tile_lower AS bigint[]) AS lower,
-                        {", ".join(f"CAST(:{name} AS float8[]) AS {name}" for name in arrays)}
-                    OFFSET 0
-                ) AS map, unnest(
-                    CAST(:lower AS bigint[]), CAST(:upper AS bigint[]), CAST(:near AS float8[]),
-                    CAST(:far AS float8[]), CAST(:least_weight AS float8[])
-                ) AS run(lower, upper, near, far, least_weight), LATERAL (
-                    SELECT *, log_density + ln(weight) AS log_score FROM (
-                        SELECT *, {measure.log_density} AS log_density FROM (
-                            SELECT name, hpx, ordinal, ra, "dec", distance_mpc, distance_error_mpc,
-                                weight, {TILE} AS tile
-                            FROM {partition_name(self.catalog.id)}
-                            WHERE hpx >= run.lower AND hpx < run.upper
-                                AND weight >= run.least_weight AND {measure.condition}
-                            OFFSET 0
-                        ) AS candidate OFFSET 0
-                    ) AS measured
-                ) AS galaxy
-                WHERE log_score >= CAST(:floor AS float8)
+            WITH run AS (
+                SELECT *, sign(too_light) * {self.catalog.max_weight!r}::float8
+                    * exp((too_light + 0.5 - {TOP_GRADE}) * {GRADE_STEP} - {SLACK}) AS least_weight
+                FROM unnest(
+                    CAST(:lower AS bigint[]), CAST(:upper AS bigint[]),
+                    CAST(:near AS float8[]), CAST(:far AS float8[]),
+                    CAST(:too_light AS float8[]), CAST(:floor AS float8[])
+                ) AS run(lower, upper, near, far, too_light, floor) OFFSET 0
+            ), matched AS (
+                SELECT galaxy.*, run.floor, {", ".join(looked_up)} FROM run, LATERAL (
+                    SELECT name, hpx, ordinal, ra, "dec", distance_mpc, weight,
+                        distance_error_mpc AS error,
+                        width_bucket(hpx, CAST(:tiles AS bigint[])) AS tile
+                    FROM {partition_name(self.catalog.id)}
+                    WHERE hpx >= run.lower AND hpx < run.upper
+                        AND weight >= run.least_weight AND {sql.scanned} OFFSET 0
+                ) AS galaxy OFFSET 0
+            ), scored AS (
+                SELECT * FROM (
+                    SELECT *, {sql.log_density} + ln(weight) AS log_score
+                    FROM matched WHERE {sql.wanted} OFFSET 0
+                ) AS measured WHERE log_score >= floor
             ) {query}
         """
-        values = _literals({"tile_lower": self.skymap.bounds[tiles], **arrays, **runs._asdict()})
+        arrays = {name: numbers for name, (numbers, _) in values.items()}
+        arrays |= {"tiles": self.skymap.bounds[tiles], **runs._asdict()}
         return self.connection.execute(
-            text(statement), values | {"floor": floor}, execution_options=options
+            text(statement), _literals(arrays), execution_options=options
         )
 
 
 _ORDERED = """
-    SELECT name, hpx, ordinal, ra, "dec", distance_mpc, log_density, log_score,
-        top + ln(sum(exp(greatest(log_score - top, -700))) OVER ())
+    SELECT name, hpx, ordinal, ra, "dec", distance_mpc, error, log_score,
+        CASE log_score WHEN top THEN top + ln(sum(exp(greatest(log_score - top, -700))) OVER ()) END
     FROM (SELECT *, max(log_score) OVER () AS top FROM scored) AS scored
     ORDER BY log_score DESC, name COLLATE "C", ordinal
 """
+
+
+def _whole_numbers(values: Floats) -> tuple[Ints, float]:
+    """The values to 62 bits, and their unit. Integers are sent and parsed in half the time."""
+    unit = 2.0 ** (math.frexp(np.abs(values).max(initial=1))[1] - 62)
+    return np.ceil(values / unit).astype(np.int64), unit
 
 
 def _literals(arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:

@@ -1,13 +1,14 @@
 """Finds, from a catalogue's grid, the few stretches of sky where a galaxy could reach a score."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from skyrank.healpix.index import LEVEL, Floats, Ints
 from skyrank.ranking.galaxy_measures import SLACK, Measure
-from skyrank.reference.catalogs.grid import GRADE_STEP, TOP_GRADE, WeightGrid, rows
+from skyrank.reference.catalogs.grid import GRADE_STEP, TOP_GRADE, Grades, WeightGrid, rows
 from skyrank.skymaps.skymap import SkyMap
 
 _GAP_GALAXIES = 24  # it is quicker to pass over this many than to search the index again
@@ -18,62 +19,88 @@ class Runs(NamedTuple):
 
     lower: Ints
     upper: Ints
-    near: Floats
-    far: Floats
-    least_weight: Floats
+    near: Ints
+    far: Ints
+    """In whole Mpc, since whole numbers are quicker to send."""
+    too_light: Grades
+    floor: Floats
+
+
+class _Leads(NamedTuple):
+    """Each is one band of one HEALPix cell, which lies within a tile of the map."""
+
+    lower: Ints
+    levels: Ints
+    tiles: Ints
+    bands: Ints
+    too_light: Grades
+    """The highest grade that cannot reach the floor there."""
+
+    def subset(self, places: Ints) -> "_Leads":
+        columns: Iterator[Any] = (column[places] for column in self)
+        return _Leads(*columns)
 
 
 def runs_reaching(
-    floor: float, measure: Measure, skymap: SkyMap, grid: WeightGrid, max_weight: float
+    floors: Floats, measure: Measure, skymap: SkyMap, grid: WeightGrid, max_weight: float
 ) -> tuple[Ints, Runs]:
-    """The tiles and runs that hold every wanted galaxy whose ln score is at least `floor`."""
-
-    def grade_needed(log_density: Floats) -> Floats:
-        return (floor - SLACK - log_max - log_density) / GRADE_STEP + (TOP_GRADE - 0.5)
-
-    log_max, tiles = math.log(max_weight), np.flatnonzero(measure.inside)
-    lower = skymap.bounds[tiles]
-    levels = LEVEL - np.frexp(skymap.bounds[tiles + 1] - lower)[1].astype(np.int64) // 2
-    heaviest = grid.heaviest_in_any_band[rows(lower, np.minimum(levels, grid.level))]
-    needed = grade_needed(measure.peaks(tiles))
-    hopeful = (heaviest >= np.maximum(needed, 1)) & (needed <= TOP_GRADE - 0.5)
-    tiles, lower, levels = tiles[hopeful], lower[hopeful], levels[hopeful]
-
-    ceilings = measure.ceilings(tiles)
-    # One less than what is needed, so that it fits a byte. fmin turns NaN into "never".
-    too_light = np.ceil(np.maximum(np.fmin(grade_needed(ceilings), TOP_GRADE + 1), 1)) - 1
-    too_light = too_light.astype(np.uint8)
-    places, found = np.arange(len(tiles)), []
-    while True:  # down through the grid, from each tile to the cells in it that pass
-        passing = grid.heaviest[rows(lower, np.minimum(levels, grid.level))] > too_light[places]
-        passes, is_coarse = passing.any(axis=1), levels < grid.level
-        found.append([each[passes & ~is_coarse] for each in (lower, levels, places, passing)])
-        if not (split := passes & is_coarse).any():
-            break
-        levels, places = np.repeat(levels[split] + 1, 4), np.repeat(places[split], 4)
-        lower = np.repeat(lower[split], 4) + (np.arange(len(levels)) % 4 << 2 * (LEVEL - levels))
-    order = np.argsort(np.concatenate([each[0] for each in found]))
-    lower, levels, places, passing = (
-        np.concatenate(each)[order] for each in zip(*found, strict=True)
-    )
-    upper = lower + (1 << 2 * (LEVEL - levels))
-
-    starts = _run_starts(lower, upper, tiles[places], grid)
-    wanted = np.logical_or.reduceat(passing, starts)
-    best = np.maximum.reduceat(np.where(passing, ceilings[places], -np.inf).max(axis=1), starts)
-    return np.unique(tiles[places]), Runs(
-        lower[starts],
-        np.maximum.reduceat(upper, starts),
-        np.fmin.reduce(np.where(wanted, grid.bands.nearest, np.inf), axis=1),
-        np.fmax.reduce(np.where(wanted, grid.bands.farthest, 0), axis=1),
-        np.exp(np.clip(floor - SLACK - best, -690, 690)),
-    )
-
-
-def _run_starts(lower: Ints, upper: Ints, tiles: Ints, grid: WeightGrid) -> Ints:
-    """Which cells begin a run. None crosses a tile without cells, since SQL is not sent that."""
+    """The tiles and runs that hold every wanted galaxy whose ln score reaches its tile's floor."""
+    needed = floors - (math.log(max_weight) + SLACK)  # the density, by the heaviest galaxy of all
+    lower, levels, tiles, bands, too_light = _narrowed(_leads(needed, measure, skymap, grid), grid)
+    upper = np.maximum.accumulate(lower + (1 << 2 * (LEVEL - levels)))
     shift = 2 * (LEVEL - grid.level)
     between = grid.below[lower[1:] >> shift] - grid.below[upper[:-1] >> shift]
-    is_break = np.ones(len(lower), dtype=bool)
-    is_break[1:] = (np.diff(tiles) > 1) | (between > _GAP_GALAXIES)
-    return np.flatnonzero(is_break)
+    steps = np.diff(tiles, prepend=-2)
+    is_start = steps > 1  # no run crosses a tile with no leads, since SQL is not sent that tile
+    is_start[1:] |= (between > _GAP_GALAXIES) | (floors[tiles[1:]] != floors[tiles[:-1]])
+    starts = np.flatnonzero(is_start)
+    near, far = measure.reach(tiles, needed[tiles])
+    near, far = np.fmax(near, grid.bands.nearest[bands]), np.fmin(far, grid.bands.farthest[bands])
+    return tiles[steps > 0], Runs(
+        lower[starts],
+        np.maximum.reduceat(upper, starts),
+        _whole_mpc(np.minimum.reduceat(near, starts)),
+        _whole_mpc(np.maximum.reduceat(far, starts)) + 1,
+        np.minimum.reduceat(too_light, starts),
+        floors[tiles[starts]],
+    )
+
+
+def _leads(needed: Floats, measure: Measure, skymap: SkyMap, grid: WeightGrid) -> _Leads:
+    """Whole tiles, with the bands whose heaviest galaxy would pass if it lay at the tile's peak."""
+    tiles = np.flatnonzero(measure.inside)
+    too_light = _too_light(needed[tiles] - measure.peaks(tiles))
+    tiles, too_light = tiles[too_light < TOP_GRADE], too_light[too_light < TOP_GRADE]
+    lower = skymap.bounds[tiles]
+    levels = LEVEL - np.frexp(skymap.bounds[tiles + 1] - lower)[1].astype(np.int64) // 2
+    heaviest = grid.heaviest.take(rows(lower, np.minimum(levels, grid.level)), axis=0)
+    places, bands = np.divmod(np.flatnonzero(heaviest > too_light[:, None]), heaviest.shape[1])
+    tiles = tiles[places]
+    too_light = _too_light(needed[tiles] - measure.ceilings(tiles, bands))
+    return _Leads(lower[places], levels[places], tiles, bands, too_light)
+
+
+def _narrowed(leads: _Leads, grid: WeightGrid) -> _Leads:
+    """The finest cells within these that have a galaxy heavy enough, in sky order."""
+    found: list[_Leads] = []
+    while not found or leads.tiles.size:
+        cells = rows(leads.lower, np.minimum(leads.levels, grid.level))
+        passes = grid.heaviest[cells, leads.bands] > leads.too_light
+        # Where any galaxy will do, as for a whole selection, a large cell is as good as small ones.
+        is_done = (leads.levels >= grid.level) | (leads.too_light == 0)
+        found.append(leads.subset(np.flatnonzero(passes & is_done)))
+        leads = leads.subset(np.repeat(np.flatnonzero(passes & ~is_done), 4))
+        quarters = np.arange(leads.tiles.size) % 4 << 2 * (LEVEL - 1 - leads.levels)
+        leads = leads._replace(lower=leads.lower + quarters, levels=leads.levels + 1)
+    leads = _Leads(*map(np.concatenate, zip(*found, strict=True)))
+    return leads.subset(np.argsort(leads.lower, kind="stable"))
+
+
+def _too_light(shortfall: Floats) -> Grades:
+    """The highest grade that fails where ln of the heaviest galaxy's score is short by so much."""
+    grades = np.maximum(shortfall / GRADE_STEP + (TOP_GRADE - 0.5), 0)
+    return np.where(shortfall <= 0, grades, TOP_GRADE).astype(np.uint8)  # NaN fails too
+
+
+def _whole_mpc(distances: Floats) -> Ints:
+    return np.minimum(distances, 1e15).astype(np.int64)

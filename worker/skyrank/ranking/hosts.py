@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skyrank.healpix.index import Floats
 from skyrank.ranking.galaxy_forecast import Forecast, SkySample
@@ -16,9 +17,9 @@ from skyrank.skymaps.distance import VolumeDensity, comoving_share
 from skyrank.skymaps.hosts import Hosts
 from skyrank.skymaps.skymap import SkyMap
 
-# SQL sums this many of the best galaxies, and the grid stands in for the rest. Those are each too
-# light to matter, so their shot noise is under 1 / (2 √_LEADERS) of the whole.
-_LEADERS = 750
+# SQL sums this many of the best galaxies, and the grid stands in for the rest. Each of those counts
+# for less, so their shot noise is under 1 / (2 √n) of the whole. The region's also make its list.
+_IN_THE_REGION, _ANYWHERE = 650, 200
 _NEGLECTED = 1e-3  # a sparse catalogue's sum is complete long before that
 _STEPS, _DEPTH = 16, 12  # along a line of sight, while ln dP/dV is within _DEPTH of its peak
 
@@ -28,7 +29,7 @@ class HostOdds:
     """The sums, in logarithms."""
 
     leaders: Galaxies
-    """The best galaxies of the whole sky, with none left out between them."""
+    """The best galaxies of the whole sky. Those in the region are the start of its list."""
     log_lesser: Floats
     """Of the galaxies that SQL did not sum, at each point of the sample."""
     log_missing: Floats
@@ -38,13 +39,24 @@ class HostOdds:
 
     @classmethod
     def measure(
-        cls, scan: GalaxyScan, density: VolumeDensity, sample: SkySample, mean_density: float | None
+        cls,
+        scan: GalaxyScan,
+        density: VolumeDensity,
+        sample: SkySample,
+        region: NDArray[np.bool_],
+        mean_density: float | None,
     ) -> Self:
         """With no mean density, the catalogue is taken to be complete."""
         everywhere = ByVolume(scan.grid.bands, density.log_at_distmu > LOG_OF_ZERO, density)
         forecast = Forecast(everywhere, sample, scan.grid, scan.catalog.max_weight)
-        floor = forecast.floor_for_sum(_LEADERS, _NEGLECTED)
-        leaders, lesser = scan.best(everywhere, floor, 2 * _LEADERS), forecast.log_sums_below(floor)
+        floors = np.full(
+            len(region), forecast.floor_for_sum(_ANYWHERE, everywhere.inside, _NEGLECTED)
+        )
+        floors[region] = min(floors[0], forecast.floor_for(_IN_THE_REGION, region))
+        leaders, lesser = (
+            scan.best(everywhere, floors, 2 * _IN_THE_REGION),
+            forecast.log_sums_below(floors),
+        )
         missing = np.full(len(lesser), -np.inf)
         if mean_density:
             missing = _log_missing(density, sample, scan.grid.coverage, mean_density)
@@ -53,8 +65,10 @@ class HostOdds:
 
     def allowing_for(self, listed: Galaxies) -> Self:
         """A list that goes below the leaders can show that the grid's estimate fell short."""
-        sums = listed.log_sum[~np.isnan(listed.distance_mpc)]
-        return replace(self, log_catalogued=float(sums.max(initial=self.log_catalogued)))
+        sums = listed.log_sum[:1][~np.isnan(listed.distance_mpc[:1])]
+        return replace(
+            self, log_catalogued=float(np.fmax.reduce(sums, initial=self.log_catalogued))
+        )
 
     @cached_property
     def _log_total(self) -> float:

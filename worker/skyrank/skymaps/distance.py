@@ -54,7 +54,7 @@ class VolumeDensity(NamedTuple):
 
     def log_averaged(self, distance_mpc: Floats, error_mpc: Floats) -> Floats:
         """ln of dP/dV averaged over a galaxy's distance, a normal distribution cut off at zero."""
-        if not np.any(error_mpc):
+        if not np.any(error_mpc > 0):
             return self.log_at(distance_mpc)
         mu, sigma, error = self.distmu, self.distsigma, np.maximum(error_mpc, 1e-12)
         width = np.sqrt(sigma**2 + error**2)
@@ -69,7 +69,7 @@ class VolumeDensity(NamedTuple):
         """No less than `log_averaged` for any distance and error between these limits."""
         mu, sigma = self.distmu, self.distsigma
         distance = np.clip(mu, nearest, farthest)
-        if not np.any(most_error):
+        if not np.any(most_error > 0):
             return self.log_at(distance)
         # The integrand is at most its peak times a normal curve as narrow as the product's.
         error = np.maximum(most_error, 1e-9 * nearest)

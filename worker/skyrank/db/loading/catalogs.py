@@ -26,7 +26,12 @@ _DENSITY_FACTOR = 5
 def build_catalog(build: Build) -> tuple[int, list[str]]:
     """The id of a new row that is not yet current, and the lines of its report."""
     connection, settings, name = build.connection, build.settings, build.name
-    reader = CatalogReader(build.files["source"], settings.catalogs[name], f"catalogs.{name}")
+    reader = CatalogReader(
+        build.files["source"],
+        settings.catalogs[name],
+        f"catalogs.{name}",
+        build.files.get("readme"),
+    )
     count, distances, weights = 0, Summary(), Summary()
     with SkySorter(settings.data_dir) as sorter:
         for batch, fraction in reader.galaxies():

@@ -33,11 +33,7 @@ def copy_galaxies(
         for batch in batches:
             hpx, distance = batch["hpx"].to_numpy(), batch["distance_mpc"].to_numpy()
             weight = np.nan_to_num(batch["weight"].to_numpy(), nan=blank_weight)
-            error = (
-                batch["distance_error_mpc"].to_numpy()
-                if "distance_error_mpc" in batch.schema.names
-                else 0 * hpx
-            )
+            error = batch["distance_error_mpc"].to_numpy()
             error = np.where(error > _LEAST_ERROR_MPC, np.minimum(error, _MOST_ERROR_MPC), 0.0)
             grid.add(hpx, distance, error, weight)
             columns = {

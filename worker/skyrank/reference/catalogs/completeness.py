@@ -18,6 +18,8 @@ FLUX_BIN = 1 / 8
 """The width in ln flux of the bins that galaxies are counted in."""
 _GALAXIES_IN_A_CELL = 40  # enough for the flux limit to a tenth, and for an empty cell to be a gap
 _STEPS = 0.25, 2.0  # the least, in ln flux, is 13% in the distance that a survey reaches
+# No catalogue lists everything. At 1, a galaxy that fits badly would be certain if it were alone.
+_MOST_COMPLETE = 0.98
 _VOID_MPC3 = 5e3  # so much space may well be empty
 _FAIR_SAMPLE_MPC3 = 3e4  # all the sky to 20 Mpc
 
@@ -60,7 +62,7 @@ class Coverage(NamedTuple):
         """The share of the weight that the catalogue would list at these places."""
         zones = self.zones[hpx // (NPIX // len(self.zones))]
         listed = self.densities[zones, np.searchsorted(self.edges, distance_mpc)]
-        return np.asarray(np.minimum(listed / mean_density, 1))
+        return np.asarray(np.minimum(listed / mean_density, _MOST_COMPLETE))
 
 
 def _usual(counts: Ints) -> float:

@@ -8,7 +8,6 @@ import io
 import math
 import zlib
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -33,12 +32,20 @@ class Bands(NamedTuple):
     """What each band holds, in Mpc. All NaN in the band of galaxies with no distance."""
 
     nearest: Floats
-    farthest: Floats
     least_error: Floats
+    farthest: Floats
     most_error: Floats
     mean_distance: Floats
-    spread: Floats
     mean_error: Floats
+
+    def subset(self, bands: Ints) -> Self:
+        return type(self)(*(column[bands] for column in self))
+
+    def distances_at(self, shares: Floats) -> Floats:
+        """Where these shares of each band's weight are nearer, by a power law with its mean."""
+        depth = self.farthest - self.nearest
+        power = np.maximum(depth, 1e-9) / np.maximum(self.mean_distance - self.nearest, 1e-9) - 1
+        return np.asarray(self.nearest + depth * shares ** np.maximum(power, 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,10 +65,6 @@ class WeightGrid:
     def level(self) -> int:
         """Of the finest cells."""
         return round(math.log((len(self.below) - 1) / 12, 4))
-
-    @cached_property
-    def heaviest_in_any_band(self) -> Grades:
-        return np.asarray(self.heaviest.max(axis=1))
 
     def pack(self) -> bytes:
         arrays = self.below, self.heaviest, self.sums, self.census
@@ -92,7 +95,7 @@ class GridBuilder:
         self._sums = np.zeros((_BANDS, coarse_cells))
         self._census = np.zeros((_BANDS, TOP_GRADE + 1), np.int64)
         self._least, self._most = np.full((2, _BANDS), np.inf), np.zeros((2, _BANDS))
-        self._moments = np.zeros((3, _BANDS))
+        self._moments = np.zeros((2, _BANDS))
         self._fluxes = np.zeros((_FLUX_BINS, coarse_cells), np.int32)
 
     def add(self, hpx: Ints, distance: Floats, error: Floats, weight: Floats) -> None:
@@ -109,11 +112,10 @@ class GridBuilder:
         np.maximum.at(self._heaviest.ravel(), band * len(self._counts) + cell, grade)
         np.add.at(self._sums.ravel(), band * self._sums.shape[1] + coarse, weight)
         np.add.at(self._census.ravel(), band * (TOP_GRADE + 1) + grade, 1)
-        for least, most, values in zip(self._least, self._most, (distance, error), strict=True):
-            np.minimum.at(least, band, values)
-            np.maximum.at(most, band, values)
-        for moment, values in zip(self._moments, (distance, distance**2, error), strict=True):
-            np.add.at(moment, band, weight * values)
+        for row, values in enumerate((distance, error)):
+            np.minimum.at(self._least[row], band, values)
+            np.maximum.at(self._most[row], band, values)
+            np.add.at(self._moments[row], band, weight * values)
         flux = np.clip(
             _FLUX_BINS + (log_weight - 2 * np.log(distance)) / FLUX_BIN, 0, _FLUX_BINS - 1
         )
@@ -122,16 +124,14 @@ class GridBuilder:
 
     def finish(self) -> WeightGrid:
         used = np.flatnonzero(self._census.any(axis=1))
-        mean, mean_square, mean_error = self._moments[:, used] / self._sums[used].sum(axis=1)
-        (nearest, least_error), (farthest, most_error) = self._least[:, used], self._most[:, used]
-        spread = np.sqrt(np.maximum(mean_square - mean**2, 0))
-        limits = np.array([nearest, farthest, least_error, most_error, mean, spread, mean_error])
+        means = self._moments[:, used] / self._sums[used].sum(axis=1)
+        facts = np.concatenate([self._least[:, used], self._most[:, used], means])
         return WeightGrid(
             below=np.append(0, np.cumsum(self._counts)),
             heaviest=_all_levels(self._heaviest[used], np.maximum),
             sums=_all_levels(self._sums[used], np.add).astype(np.float32),
             census=self._census[used],
-            bands=Bands(*np.where(used == _BANDS - 1, np.nan, limits)),
+            bands=Bands(*np.where(used == _BANDS - 1, np.nan, facts)),
             coverage=self._coverage(),
         )
 
