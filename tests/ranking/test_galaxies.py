@@ -83,3 +83,17 @@ def test_warnings_say_why_a_list_is_poor(sky):
     assert any("lies beyond most of plain" in warning for warning in distant.warnings)
     assert any("galaxies lies there" in w for w in sky.rank(blob(90, 10, 0.01)).warnings)
     assert sky.rank(blob(180, 0, 5, 100)).warnings == []
+
+
+def test_a_weighted_list_is_not_said_to_go_by_position_alone(sky):
+    assert sky.rank(blob(180, 0, 5, None)).warnings == [
+        "The map has no distances, so plain is ordered by sky position alone.",
+        "The map has no distances, so massive is ordered by sky position and mass.",
+    ]
+
+
+@pytest.mark.parametrize(("distance", "fits"), [(0.05, False), (100, True)])
+def test_a_list_of_galaxies_far_from_the_events_distance_says_that_none_fits(sky, distance, fits):
+    result = sky.rank(blob(180, 0, 5, distance))
+    assert result.catalogs["plain"].galaxies[0].score == 1
+    assert sum("No catalogued galaxy fits" in each for each in result.warnings) == 2 * (not fits)
