@@ -46,6 +46,10 @@ def figure(value: float) -> str:
 
 
 def headline(result: Result) -> str:
+    if not result.revision:
+        return (
+            f"{result.event_id}: {result.notice.type}{' (test)' * result.is_test}; a map is awaited"
+        )
     state = "RETRACTED" if result.status == "retracted" else result.notice.type
     return f"{result.event_id} revision {result.revision}: {state}{' (test)' * result.is_test}"
 
@@ -72,7 +76,7 @@ def print_result(result: Result, top: int = 10) -> None:
 def _facts(result: Result) -> Iterable[str]:
     if result.event_time:
         yield f"Event at {result.event_time:%Y-%m-%d %H:%M:%S} UTC"
-    if result.skymap and result.source != "file":
+    if result.status == "ranked" and result.source != "file":
         is_significant = facts.is_significant(result)
         is_stated = result.notice.significant is not None or not is_significant
         significance = ", significant" if is_significant else ", low significance"

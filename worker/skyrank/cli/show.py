@@ -59,7 +59,11 @@ def show(
             _list_events(connection, limit, limit if tests else min(limit, _TESTS_LISTED), json)
         return
     with event_or_file(settings, event, revision, ranked=bool(pictures)) as (connection, stored):
-        if json:
+        if not stored.result.revision:
+            if json:
+                raise SkyrankError(f"{event} has no result yet: a map is awaited.")
+            print_result(stored.result)
+        elif json:
             typer.echo(history.published_text(connection, stored))
         else:
             print_result(stored.result, top)

@@ -17,8 +17,9 @@ from skyrank.healpix.index import Floats
 from skyrank.outputs.export.lists import Lists
 from skyrank.reference.downloads import SourceDownloader
 from skyrank.reference.sources import Sources
+from skyrank.reference.telescopes.free_ids import normalise_free_id
 from skyrank.reference.telescopes.outline import Outline, pointing, position_of
-from skyrank.reference.telescopes.survey import Survey, read_survey
+from skyrank.reference.telescopes.survey import Survey, free_fields, read_survey
 
 _COLOURS = ("green", "cyan", "magenta", "yellow", "red", "blue")
 # DS9 has no way to escape a brace, and hands text on to Tcl.
@@ -74,7 +75,8 @@ def _polygons(
     survey: Survey, field_ids: Sequence[str], telescope: str
 ) -> Iterator[tuple[str, list[tuple[Floats, bool]]]]:
     """For each field, the vertices of each polygon and whether it is a hole."""
-    listed = survey.fields
+    is_free = not survey.fields.ids
+    listed = free_fields(list(filter(normalise_free_id, field_ids))) if is_free else survey.fields
     places = {field_id: place for place, field_id in enumerate(listed.ids)}
     at_origin = list(_loops(survey.footprint)) if survey.footprint else []
     for field_id in field_ids:

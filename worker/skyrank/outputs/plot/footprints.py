@@ -1,13 +1,13 @@
 """The one thing that a picture needs from the database."""
 
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection
 
-from skyrank.db.tables.reference import fields, telescopes
-from skyrank.healpix.binary import decode_array
 from skyrank.healpix.index import Ints
 from skyrank.healpix.ranges import EMPTY
 from skyrank.message import Result
 from skyrank.message.telescopes import Target, TelescopeResult
+from skyrank.ranking.fields import footprint_edges
+from skyrank.ranking.reference import current_reference
 
 Footprints = dict[str, list[Ints]]
 """By telescope, the edges of each pointing in the order of `targets`."""
@@ -21,14 +21,9 @@ def targets(telescope: TelescopeResult) -> list[Target]:
 
 def planned_footprints(connection: Connection, result: Result) -> Footprints:
     """As the telescopes are loaded now. A field that has since been removed has no edges."""
-    footprints = {}
+    loaded, footprints = current_reference(connection).telescopes, {}
     for name, telescope in result.telescopes.items():
         planned = [pointing.id for pointing in targets(telescope)]
-        rows = connection.execute(
-            select(fields.c.field_id, func.array_send(fields.c.edges))
-            .join(telescopes)
-            .where(telescopes.c.current, telescopes.c.name == name, fields.c.field_id.in_(planned))
-        )
-        found = {field_id: decode_array(edges) for field_id, edges in rows}
+        found = footprint_edges(connection, loaded[name], planned) if name in loaded else {}
         footprints[name] = [found.get(field_id, EMPTY) for field_id in planned]
     return footprints
