@@ -96,16 +96,14 @@ def from_voevent(voevent: VOEvent) -> Notice | None:
         map_urls = tuple(filter(None, [as_url(params.get("HealPix_URL"))]))
     else:
         map_urls = _map_urls(folder) if kind is not _TEST else ()
+    test_role = voevent.role != "observation" and not subthreshold  # real ones of those say "test"
     return voevents.notice_of(
         voevent,
         event_id=f"GBM{trigger}",
         source=SOURCE,
         type=kind.name,
         topic=f"{CLASSIC_PREFIX}FERMI_{kind.name}",
-        # Real subthreshold notices say role="test".
-        is_test=voevent.says("Test_Submission")
-        if subthreshold
-        else voevents.is_test(voevent) or kind is _TEST,
+        is_test=kind is _TEST or test_role or voevent.says("Test_Submission"),
         precedence=kind.precedence,
         url=as_url(params.get("Map_URL")) if subthreshold or kind is _TEST else folder,
         classification=_classification(params),
@@ -130,19 +128,18 @@ def from_json(document: JsonObject) -> Notice | None:
     if circle and (kind is _FLIGHT or not as_flag(document.get("systematic_included"))):
         circle = circle.model_copy(update={"systematic": kind.systematic})
     folder = _folder([document.get("healpix_url"), notice.url], notice.event_time)
-    is_triggered = kind is not _SUBTHRESHOLD  # or else it has no folder
+    if kind is _SUBTHRESHOLD:
+        folder = None  # only an onboard trigger has one
     duration = {"duration_class": _duration(document.get("duration_class"))}
     return notice.changed(
         event_id=f"GBM{common.identifier(document)}",
         source=SOURCE,
         type="RETRACTION" if notice.is_retraction else kind.name,
         precedence=kind.precedence,
-        url=folder if is_triggered else notice.url,
+        url=folder or notice.url,
         facts=notice.facts | voevents.position_facts(circle) | duration,
         circle=circle,
-        map_urls=dict.fromkeys(
-            [*notice.map_urls, *_map_urls(folder if is_triggered else None)]
-        ).keys(),
+        map_urls=tuple(dict.fromkeys([*notice.map_urls, *_map_urls(folder)])),
         map_is_due=kind in (_FINAL, _SUBTHRESHOLD),
     )
 
