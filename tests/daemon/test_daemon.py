@@ -9,7 +9,8 @@ import time
 import pytest
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from skyrank.config.kafka import DEFAULT_TOPICS, HEARTBEAT_TOPIC
+from skyrank.config.kafka import HEARTBEAT_TOPIC, Gcn
+from skyrank.notices.missions import subscribed_topics
 from skyrank.notices.parse import parse_notice
 from tests.support.alerts import blob, gbm, lvk
 from tests.support.data import DATA, needs_data
@@ -181,7 +182,7 @@ def test_real_alerts_and_a_real_gbm_map(deploy, web):
     web.routes[f"{folder}/{name}"] = third_time
     deployment = deploy(
         **REFERENCE,
-        gcn={"topics": DEFAULT_TOPICS},
+        gcn={"topics": subscribed_topics(Gcn())},
         download={"mirrors": {HEASARC: web.url}, "first_retry_seconds": 3, "max_retry_seconds": 3},
     )
     kinds = ("preliminary", "initial", "update")

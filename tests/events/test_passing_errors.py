@@ -11,7 +11,7 @@ from sqlalchemy.exc import DBAPIError
 
 from skyrank.daemon.workers import ranker
 from skyrank.message import Result
-from tests.support.alerts import blob, gbm, lvk
+from tests.support.alerts import blob, gbm, lvk, swift
 from tests.support.waiting import wait_for
 
 OUTPUT = {"kafka": {"bootstrap.servers": "127.0.0.1:1"}}  # never dialled: only fills the outbox
@@ -26,6 +26,7 @@ WAVE = [
 STORIES = {
     "wave": WAVE,
     "retracted": [*WAVE[:2], lvk(kind="RETRACTION", seconds=600)],
+    "narrowing": [swift(61, seconds=20), swift(67, (150.01, 25.01, 0.001), seconds=90)],
     "burst": [
         gbm("alert", seconds=5),
         gbm("flight", (140, 20, 9), 20),
@@ -142,4 +143,4 @@ def test_any_order_with_repeats_and_errors_ends_in_the_same_ranking(start, story
                         flow.ranker.step()
         errors += len(raised)
         assert last_published(flow) == expected, seed
-    assert errors > 8
+    assert errors > 4

@@ -16,9 +16,10 @@ from skyrank.db.events import lock_event
 from skyrank.db.tables.events import notices
 from skyrank.errors import BadInputError, first_line
 from skyrank.events.arrivals.handling import Handled, handle_notice, reject
+from skyrank.events.notices import notices_of
 from skyrank.events.observations import take_report
 from skyrank.events.queues.jobs import Job, Kind, Queue, TryLaterError, claim, finish, postpone
-from skyrank.events.revisions import Reviser, notices_of
+from skyrank.events.revisions import Reviser
 
 log = structlog.get_logger()
 

@@ -55,7 +55,8 @@ def _last_fields(result: Result) -> _Cuts:
     while schedules := {name: schedule for name, schedule in schedules.items() if schedule}:
         name = max(schedules, key=lambda name: len(schedules[name]))
         if network := network_of.get(name):
-            members = (member for member in network.telescopes if member in schedules)
+            # Of two that finish at once, the later member is credited second.
+            members = (member for member in reversed(network.telescopes) if member in schedules)
             name = max(members, key=lambda member: schedules[member][-1].end)
         visits = _pop_field(schedules[name])
         if network:
