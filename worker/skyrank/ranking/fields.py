@@ -1,16 +1,17 @@
 """Field probabilities. A cheap upper bound picks the fields that SQL then integrates exactly."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
-from sqlalchemy import Connection, text
+from numpy.typing import ArrayLike, NDArray
+from sqlalchemy import Connection
 
-from skyrank.healpix.binary import array_literal, copy_out, unpack_edges
-from skyrank.healpix.index import Floats, Ints
-from skyrank.healpix.prefix import detoasted, probability_in, probability_under
+from skyrank.healpix.binary import copy_out, unpack_edges
+from skyrank.healpix.index import PIXEL_AREA, Floats, Ints
 from skyrank.message.telescopes import RankedField
-from skyrank.ranking.stored_map import MAP, MAP_ROW, StoredMap
+from skyrank.ranking.field_integrals import field_integrals
+from skyrank.ranking.stored_map import StoredMap
 from skyrank.reference.telescopes.cells import draw, true_area
 from skyrank.reference.telescopes.free_ids import free_positions
 from skyrank.reference.telescopes.loaded import LoadedTelescope
@@ -19,27 +20,6 @@ from skyrank.skymaps.leaders import NEGLIGIBLE, best_first
 
 # Each costs a query, and raises the bar that the last round's fields must reach.
 _CAREFUL_ROUNDS = 2
-
-# OFFSET 0 keeps a subquery from being inlined, which would fetch an array again at each use.
-# Either side can carry the prefix sum. Walk the one with fewer pieces: a tile costs two searches.
-_EXACT = text(f"""
-    SELECT ordinal, probability
-    FROM {MAP_ROW}, LATERAL (
-        SELECT ordinal, CASE
-            WHEN 2 * tiles < cardinality(field.edges) THEN (
-                SELECT {probability_under("field.cover", "field.edges", "running.length", MAP)}
-                FROM (SELECT {detoasted("field.covered")} AS length OFFSET 0) AS running
-            )
-            ELSE {probability_in("field.edges", MAP)}
-        END AS probability
-        FROM unnest(CAST(:ordinals AS integer[]), CAST(:tiles AS integer[])) AS f(ordinal, tiles),
-        LATERAL (
-            SELECT covered, {detoasted("cover")} AS cover, {detoasted("edges")} AS edges
-            FROM fields WHERE telescope_id = :telescope_id AND ordinal = f.ordinal OFFSET 0
-        ) AS field
-        OFFSET 0
-    ) AS integrated
-""")
 
 
 def stored_edges(
@@ -76,11 +56,13 @@ class FieldProbabilities:
     ) -> None:
         self.connection, self.stored, self.telescope = connection, stored, telescope
         skymap, covers = stored.skymap, telescope.covers
-        first, last = skymap.tiles_at(covers.lower), skymap.tiles_at(covers.upper - 1)
-        held = skymap.probability_below(covers.upper) - skymap.probability_below(covers.lower)
-        spans = np.column_stack([first, last + 1]).ravel()
-        densest = np.maximum.reduceat(np.append(skymap.probdensity, 0), spans)[::2]
-        self._tiles = covers.by_field(np.add, last + 1 - first)
+        first, after = skymap.tiles_at(covers.lower), skymap.tiles_at(covers.upper - 1) + 1
+        self._spans = np.column_stack([first, after])
+        densest = _reduce(np.maximum, skymap.probdensity, self._spans)
+        held = np.minimum(
+            skymap.cumulative[after] - skymap.cumulative[first],
+            densest * ((covers.upper - covers.lower) * PIXEL_AREA),
+        )
         # The first bound is the closer one on a steep map, and the second on a flat one.
         self.at_most: Floats = np.minimum(
             covers.by_field(np.add, held), covers.by_field(np.maximum, densest) * telescope.areas
@@ -92,13 +74,17 @@ class FieldProbabilities:
         wanted = np.asarray(ordinals, dtype=np.int64)
         if not (wanted := wanted[~self.is_exact[wanted]]).size:
             return
-        parameters = {
-            "skymap_id": self.stored.id,
-            "telescope_id": self.telescope.id,
-            "ordinals": array_literal(wanted),
-            "tiles": array_literal(self._tiles[wanted]),
-        }
-        for ordinal, probability in self.connection.execute(_EXACT, parameters):
+        places, starts = self.telescope.covers.places_of(wanted)
+        spans = self._spans[places]
+        finest = _reduce(np.minimum, np.diff(self.stored.skymap.bounds), spans)
+        for ordinal, probability in field_integrals(
+            self.connection,
+            self.stored.id,
+            self.telescope.id,
+            ordinals=wanted,
+            tiles=np.add.reduceat(spans[:, 1] - spans[:, 0], starts),
+            finest=np.minimum.reduceat(finest, starts),
+        ):
             self.at_most[ordinal] = min(max(probability, 0.0), 1.0)
         self.is_exact[wanted] = True
 
@@ -129,3 +115,8 @@ class FieldProbabilities:
             )
             for rank, ordinal in enumerate(self.top(limit), start=1)
         ]
+
+
+def _reduce(combine: np.ufunc, values: NDArray[Any], spans: Ints) -> NDArray[Any]:
+    """Combines the values in each span, which is a row of a first place and one past the last."""
+    return combine.reduceat(np.append(values, 0), spans.ravel())[::2]

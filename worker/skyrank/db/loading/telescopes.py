@@ -35,10 +35,11 @@ def build_telescope(build: Build) -> tuple[int, list[str]]:
             copy_rows(build.connection, fields, batch)
             done += len(batch)
             build.report("drawing fields", done / count)
+        build.connection.execute(select(func.tabulate_fields(telescope_id)))
         mean = select(func.avg(fields.c.area)).where(fields.c.telescope_id == telescope_id)
         area = build.connection.execute(mean).scalar_one() * DEG2_PER_SR
     # Otherwise the first ranking would be the one to mark every new row as committed.
-    vacuum(build.connection, "ANALYZE, TRUNCATE false", "fields")
+    vacuum(build.connection, "ANALYZE, TRUNCATE false", "fields, field_cells")
     summary = f"{count:,} field{'s' * (count > 1)} of {area:.4g} deg²"
     return telescope_id, [summary, *survey.fields.account]
 

@@ -56,6 +56,20 @@ fields = Table(
     UniqueConstraint("telescope_id", "field_id"),
 )
 
+# A footprint's running length at the bounds of equal cells across its cover. The SQL function
+# tabulate_fields writes it.
+field_cells = Table(
+    "field_cells",
+    metadata,
+    link("telescope_id", "telescopes", primary_key=True),
+    Column("ordinal", Integer, primary_key=True),
+    required("shift", Integer),  # a level-29 index, shifted by so many bits, is a cell
+    required("unit", BigInteger),  # of the lengths
+    required("cover", ARRAY(BigInteger)),
+    required("offsets", ARRAY(BigInteger)),  # for each range of the cover: cell minus subscript
+    required("lengths", ARRAY(Integer)),
+)
+
 catalogs = _versioned(
     "catalogs",
     required("galaxy_count", BigInteger),

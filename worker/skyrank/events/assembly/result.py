@@ -82,8 +82,8 @@ def rank(
         ):
             result.changes = changes_since(connection, history.previous, result, stored)
     _keep_awake(connection, galaxies)
-    result.catalogs, warnings = galaxies.result()
-    result.warnings += warnings
+    result.catalogs = galaxies.result().catalogs
+    result.warnings += galaxies.result().warnings
     return Ranked(result, stored.id, region)
 
 

@@ -29,6 +29,13 @@ class Covers:
         """Combines a value for each range into one for each field."""
         return combine.reduceat(values[self._places], self._starts[:-1])
 
+    def places_of(self, ordinals: Ints) -> tuple[Ints, Ints]:
+        """Which ranges these fields have, one field after another, and where each one's start."""
+        counts = self._starts[ordinals + 1] - self._starts[ordinals]
+        starts = np.cumsum(counts) - counts
+        steps = np.arange(counts.sum()) + np.repeat(self._starts[ordinals] - starts, counts)
+        return self._places[steps], starts
+
     def of(self, ordinal: int) -> Ints:
         return self._pairs[self._places[self._starts[ordinal] : self._starts[ordinal + 1]]].ravel()
 
