@@ -3,8 +3,6 @@
 from collections.abc import Iterator, Sequence
 
 from skyrank.message import Result
-from skyrank.message.catalogs import CatalogResult
-from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
 from skyrank.outputs import facts
 from skyrank.outputs.slack import words
 from skyrank.outputs.slack.markup import (
@@ -17,15 +15,19 @@ from skyrank.outputs.slack.markup import (
     mention,
     sections,
 )
+from skyrank.outputs.slack.targets import galaxy_lines, telescope_lines
 from skyrank.outputs.words import described
 
 # Characters of JSON for each part. With the header, the footer and the blocks' own keys they stay
 # under the 13,200 or so at which Slack has been seen to refuse a message.
-_NEWS, _FACTS, _TELESCOPES, _GALAXIES, _WARNINGS = 1300, 1600, 5600, 1200, 900
-_FEW = 3  # pointings, galaxies and coincidences listed
+_NEWS, _FACTS, _TELESCOPES, _GALAXIES, _WARNINGS = 1300, 1600, 4900, 1200, 900
+_LINK = 640
+_FEW = 3  # coincidences and items of news
 
 
-def build_card(result: Result, news: Sequence[str] = (), wake: Sequence[str] = ()) -> Message:
+def build_card(
+    result: Result, news: Sequence[str] = (), wake: Sequence[str] = (), page: str | None = None
+) -> Message:
     """The card, mentioning `wake`. `news` is for a post with no thread to say what changed."""
     mentions = " ".join(map(mention, wake))
     if result.status == "retracted":
@@ -39,10 +41,12 @@ def build_card(result: Result, news: Sequence[str] = (), wake: Sequence[str] = (
         body = [
             *sections([mentions, *news], _NEWS),
             *sections(_facts(result), _FACTS),
-            *sections(_telescopes(result), _TELESCOPES),
-            *sections((_galaxies(*named) for named in result.catalogs.items()), _GALAXIES),
+            *sections(telescope_lines(result), _TELESCOPES),
+            *sections((galaxy_lines(*named) for named in result.catalogs.items()), _GALAXIES),
             *sections(warnings, _WARNINGS),
         ]
+    if opening := link(page):
+        body[:0] = sections([f"*Map and schedule:* {opening}"], _LINK)
     blocks = [header(headline), *body, footer(_provenance(result))]
     return Message(f"{mentions} {summary}".strip(), blocks)
 
@@ -84,46 +88,6 @@ def _facts(result: Result) -> Iterator[str]:
     for other in best_first[:_FEW]:
         label = "Coincidence" if facts.is_promising(result, other) else "Close in time"
         yield f"*{label}:* {words.coincidence(result, other)}"
-
-
-def _telescopes(result: Result) -> Iterator[str]:
-    listed = _FEW if len(result.telescopes) <= 4 else 1
-    for name, telescope in result.telescopes.items():
-        targets: Sequence[Pointing | RankedField] = telescope.plan or telescope.fields
-        lines = (_pointing(target, telescope) for target in targets[:listed])
-        yield "\n".join([f"*{escape(name)}:* {_coverage(telescope)}", *lines])
-
-
-def _coverage(telescope: TelescopeResult) -> str:
-    observed = len(telescope.observed)
-    if plan := telescope.plan:
-        pointings = "1 pointing covers" if len(plan) == 1 else f"{len(plan)} pointings cover"
-        covered = f"{pointings} {words.coverage(plan[-1].cumulative_probability)}"
-        covered += f" with the {observed} observed" if observed else ""
-    else:
-        covered = "best fields" if telescope.fields else "no field covers the map"
-    reachable = telescope.reachable_probability
-    return dotted(covered, None if reachable is None else f"{words.percent(reachable)} observable")
-
-
-def _pointing(target: Pointing | RankedField, telescope: TelescopeResult) -> str:
-    share = target.added_probability if isinstance(target, Pointing) else target.probability
-    never_up = "not up within 24 h" if telescope.windows_from else None
-    return dotted(
-        f"• {escape(target.id, 24)} at {words.position(target.ra, target.dec)}",
-        words.coverage(share),
-        words.window(target.window) if target.window else never_up,
-    )
-
-
-def _galaxies(name: str, catalog: CatalogResult) -> str:
-    count = f"{catalog.count:,} {'galaxy' if catalog.count == 1 else 'galaxies'}"
-    lines = [f"*{escape(name)}:* {count} in the credible {catalog.selection}"]
-    for galaxy in catalog.galaxies[:_FEW]:
-        place = f"• {escape(galaxy.name)} at {words.position(galaxy.ra, galaxy.dec)}"
-        distance = f"{words.amount(galaxy.distance_mpc)} Mpc" if galaxy.distance_mpc else None
-        lines.append(dotted(place, distance))
-    return "\n".join(lines)
 
 
 def _provenance(result: Result) -> str:

@@ -9,12 +9,14 @@ from dataclasses import dataclass, replace
 from sqlalchemy import Connection, Engine
 
 from skyrank.config.slack import Slack
+from skyrank.config.web import Web
 from skyrank.db import slack as store
 from skyrank.db.events import StoredResult, stored_result
 from skyrank.db.history import region_of
 from skyrank.db.skymaps import fetch_skymap
 from skyrank.db.slack import Card, Task
 from skyrank.events.assembly.changes import Previous, changes_since
+from skyrank.events.notices import awaited_result
 from skyrank.message import Result
 from skyrank.outputs.slack.card import build_card, build_reply
 from skyrank.outputs.slack.client import SlackClient
@@ -35,25 +37,29 @@ class Conversation:
     engine: Engine
     slack: Slack
     client: SlackClient
+    web: Web
 
     def catch_up(self, task: Task) -> None:
         """Send the event's current state, however many revisions were missed."""
         event_pk = task.event_pk
         with self.engine.connect() as connection:
             current = stored_result(connection, event_pk)
+            result = current.result if current else awaited_result(connection, event_pk)
             card = store.find_card(connection, event_pk)
-            if current is None or (card and card.revision == current.result.revision):
+            if result is None or (card and card.revision == result.revision):
                 return
-            result = current.result
-            if card is None and not (
-                deserves_card(result, self.slack) and store.was_announced(connection, event_pk)
-            ):
+            is_announced = current is None or store.was_announced(connection, event_pk)
+            if card is None and not (is_announced and deserves_card(result, self.slack)):
+                return
+            if current and current.basis.is_private:
                 return
             known = news = None
             if card and card.revision:
                 known = stored_result(connection, event_pk, card.revision)
-            if known:
+            if known and current:
                 news = compare(known.result, result, _overlap(connection, known, current))
+            elif card and card.revision == 0 and (awaited := awaited_result(connection, event_pk)):
+                news = compare(awaited, result, None)
 
         updated = self._tell(result, card, news) if card else self._introduce(event_pk, result)
         if updated == card:
@@ -87,10 +93,11 @@ class Conversation:
         else:
             wakes = deserves_mention(result, self.slack)
         wake = self.slack.mention if wakes else ()
+        page = self.web.public_url
         told = replace(card, revision=result.revision, mentioned=card.mentioned or wakes)
 
         def post_card() -> Card:
-            channel_id, ts = self.client.post(build_card(result, lines, wake))
+            channel_id, ts = self.client.post(build_card(result, lines, wake, page))
             return replace(told, channel=self.slack.channel, channel_id=channel_id, ts=ts)
 
         if self.slack.webhook_url:
@@ -110,7 +117,7 @@ class Conversation:
             return told
 
         try:
-            self.client.edit(channel_id, ts, build_card(result))
+            self.client.edit(channel_id, ts, build_card(result, page=page))
         except SlackError as error:
             if is_retraction and not error.passing and error.code not in NO_CHANNEL:
                 return _by_any_way(post_card, in_thread)

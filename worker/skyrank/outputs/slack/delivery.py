@@ -38,7 +38,7 @@ class SlackDelivery:
         self.problem: str | None = None
         """What holds delivery up, and the cure. Every replica reports the same."""
         self._engine = engine
-        self._conversation = Conversation(engine, settings.slack, client)
+        self._conversation = Conversation(engine, settings.slack, client, settings.web)
         self._pictures = Pictures(engine, settings.slack, client)
         self._picture: Future[bool] | None = None
 

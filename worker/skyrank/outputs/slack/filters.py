@@ -1,7 +1,8 @@
 """Which events are worth a card, or a mention."""
 
-from skyrank.config.slack import Filter, Slack
+from skyrank.config.slack import Filter, MentionFilter, Slack
 from skyrank.message import Result
+from skyrank.notices import added
 from skyrank.notices.mission import GRB
 from skyrank.notices.missions import mission_of
 from skyrank.outputs import facts
@@ -13,6 +14,8 @@ def objection(result: Result, rules: Filter) -> str | None:
         return "it is retracted"
     if result.is_test and not rules.tests:
         return "it is a test, and `tests` is false"
+    if result.source == added.SOURCE and not isinstance(rules, MentionFilter):
+        return None  # somebody chose to publish it
     if rules.names.isdisjoint([result.source, mission_of(result.source).name]):
         return f"{result.source} is not in `sources` or `missions`"
     if rules.coincidences and any(
