@@ -78,6 +78,31 @@ def test_a_mistake_is_named(load, text, complaint):
         load(text)
 
 
+SITED = "[telescopes.a]\nradius_deg = 1\nsite = { latitude = 0, longitude = 0 }\n"
+SCHEDULED = f"{SITED}schedule.exposure_seconds = 30\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        (f"{SITED}[networks.n]\ntelescopes = ['a']", r"needs \[telescopes.a.schedule"),
+        (f"{SCHEDULED}[networks]\nm.telescopes = ['a']\nn.telescopes = ['a']", "more than once"),
+        (f"{SITED}catalog = 'b'", r"needs \[catalogs.b"),
+        ("[telescopes.a]\nradius_deg = 1\nschedule.exposure_seconds = 30", "needs a site"),
+        ("observations.topic = 'seen'", "output.kafka"),
+    ],
+)
+def test_sections_that_name_each_other_must_agree(load, text, complaint):
+    with pytest.raises(ConfigError, match=complaint):
+        load(text)
+
+
+@pytest.mark.parametrize(("sun", "doubted"), [(12, True), (-12, False), (90, False)])
+def test_a_sun_just_above_the_horizon_is_doubted(load, sun, doubted):
+    doubts = load(SITED.replace(" }", f", max_sun_altitude_deg = {sun} }}")).doubts()
+    assert ("did you mean −12?" in "".join(doubts)) == doubted
+
+
 def test_secrets_are_known_and_do_not_print(load):
     settings = load("""
         database_url = "postgresql://u:one%40two@127.0.0.1/d"

@@ -1,5 +1,6 @@
 """What the commands share: options, access to the database, and how they report errors."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
@@ -30,7 +31,20 @@ TopOption = Annotated[int, typer.Option(min=1, help="Rows to show in each table.
 _root_config: Path | None = None
 
 
-def accept_config(config: ConfigOption = None) -> None:
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        typer.echo(f"skyrank {version('skyrank')}")
+        raise typer.Exit
+
+
+def accept_config(
+    config: ConfigOption = None,
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
     """Lets --config stand before the command's name as well as after it."""
     global _root_config
     _root_config = config
@@ -43,6 +57,11 @@ def read_settings(config: Path | None, *, is_daemon: bool = False) -> "Settings"
     settings = load_settings(config or _root_config)
     remember_secrets(settings.secrets())
     configure_logs(settings.log, only_for_debugging=not is_daemon)
+    for doubt in settings.doubts():
+        if is_daemon:
+            logging.getLogger("skyrank").warning(doubt)
+        else:
+            note(f"warning: {doubt}")
     return settings
 
 

@@ -185,6 +185,14 @@ class Settings(Section):
         """By telescope, for those that have one."""
         return {name: each.schedule for name, each in self.telescopes.items() if each.schedule}
 
+    def doubts(self) -> Iterator[str]:
+        """Settings that are valid, but more often a slip."""
+        for name, telescope in self.telescopes.items():
+            # Radio telescopes do observe by day, but they allow the Sun at any height.
+            if telescope.site and 0 < (sun := telescope.site.max_sun_altitude_deg) <= 20:
+                key = f"telescopes.{name}.site.max_sun_altitude_deg"
+                yield f"{key} = {sun:g} allows daylight: did you mean −{sun:g}?"
+
     def secrets(self) -> Iterator[str]:
         """Every configured value that must never be shown."""
         for secret in (
