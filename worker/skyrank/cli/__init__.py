@@ -10,6 +10,7 @@ import sys
 import typer
 
 from skyrank.cli import (
+    add,
     broker,
     export,
     load,
@@ -32,7 +33,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (run, load, rank, sample, broker, show, export, locate, observed, operate):
+for module in (run, load, rank, add, sample, broker, show, export, locate, observed, operate):
     app.add_typer(module.commands)
 app.add_typer(slack.commands, name="slack")
 

@@ -45,7 +45,7 @@ def drill(
     from skyrank.cli.common import note, one_of_many
     from skyrank.cli.render import print_result
     from skyrank.events.arrivals.drill import Drill
-    from skyrank.events.trial import read_source
+    from skyrank.events.files import read_source
 
     settings = read_settings(config)
     failed: list[object] = []

@@ -101,7 +101,8 @@ class _Chooser:
         if len(sent) == len(known):
             return self._with_earlier_map(choice, sent)
         theirs = self.among(sent)
-        added = choose({n: known[n] for n in known.keys() - sent.keys()}, self.downloads)
+        last = max(known.keys() - sent.keys())
+        added = choose({last: known[last]}, self.downloads)
         if added is None or (theirs and self._is_displaced(added.notice, theirs, sent)):
             return theirs
         if not sent:

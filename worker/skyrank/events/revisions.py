@@ -21,7 +21,6 @@ from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.events.bookings import Diary
 from skyrank.events.maps import localization_of
 from skyrank.events.notices import basis_of, choice_of
-from skyrank.events.notices import notices_of as notices_of
 from skyrank.events.pairing import has_stale_pairs, pair
 from skyrank.events.progress import Progress
 from skyrank.events.queues.jobs import Kind, TryLaterError

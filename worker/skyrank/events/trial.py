@@ -1,16 +1,12 @@
 """Rankings that leave nothing behind: of a file, or of a stored map once more."""
 
-import re
 from dataclasses import replace
 from datetime import datetime
-from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import urlsplit
 
 from sqlalchemy import Connection, insert
 
 from skyrank.config import Settings
-from skyrank.config.base import is_url
 from skyrank.db.events import Basis, StoredResult, Visit, store_result
 from skyrank.db.skymaps import store_skymap
 from skyrank.db.tables.events import events
@@ -20,20 +16,17 @@ from skyrank.events.assembly.history import History
 from skyrank.events.assembly.result import bare_result, rank
 from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.events.bookings import Diary
+from skyrank.events.files import linked_map, notice_for_map
 from skyrank.events.maps import skymap_of
 from skyrank.events.progress import Progress
-from skyrank.fetch import fetch_for_notice, fetch_for_user
 from skyrank.launch import Launch, at_once
 from skyrank.message import Result
-from skyrank.notices.missions import gbm
 from skyrank.notices.notice import Notice
 from skyrank.notices.parse import parse_notice
-from skyrank.notices.values import as_time
-from skyrank.skymaps.bintable import BinTable, is_fits
+from skyrank.skymaps.bintable import is_fits
 from skyrank.skymaps.fits import read_skymap
-from skyrank.skymaps.localization import Downloaded, Localization, localize
+from skyrank.skymaps.localization import Localization, localize
 from skyrank.skymaps.skymap import SkyMap
-from skyrank.text import printable
 
 
 class NothingToRankError(SkyrankError):
@@ -43,10 +36,6 @@ class NothingToRankError(SkyrankError):
 class RankedSource(NamedTuple):
     result: Result
     skymap: SkyMap | None
-
-
-def read_source(source: str, settings: Settings) -> bytes:
-    return fetch_for_user(source, settings) if is_url(source) else Path(source).read_bytes()
 
 
 def rank_content(
@@ -64,7 +53,7 @@ def rank_content(
     if is_fits(content):
         with stopwatch.stage("skymap"):
             skymap = read_skymap(content, settings.limits)
-            notice = _notice_for_file(name, BinTable(content, settings.limits.unpacked_bytes))
+            notice = notice_for_map(name, content, settings)
         localization = Localization(skymap, "file", warnings=skymap.warnings)
     else:
         with stopwatch.stage("parse"):
@@ -116,17 +105,6 @@ def store_trial(connection: Connection, result: Result, skymap: SkyMap | None) -
     return replace(own, pk=store_result(connection, own, encode(result), region))
 
 
-def _notice_for_file(name: str, table: BinTable) -> Notice:
-    file = Path(urlsplit(name).path if is_url(name) else name).name
-    stem = re.sub(r"(\.multiorder)?\.fits?(\.gz)?(,\d+)?$", "", file, flags=re.IGNORECASE)
-    stated = as_time(table.keyword("DATE-OBS") or table.keyword("DATE-OBS", primary=True))
-    # GBM's DATE-OBS is the start of its data, minutes before the trigger.
-    time = gbm.mission_time(table.keyword("TRIGTIME", primary=True)) or stated
-    return Notice(
-        event_id=printable(stem)[:200] or "map", source="file", type="FILE", event_time=time
-    )
-
-
 def _localize(notice: Notice, settings: Settings, download: bool | None) -> Localization:
     if not (notice.has_localization or notice.links_map):
         raise NothingToRankError(f"nothing to rank. {notice.why_unranked}")
@@ -134,13 +112,10 @@ def _localize(notice: Notice, settings: Settings, download: bool | None) -> Loca
         return localize(notice, settings)
     if download is False:
         raise NothingToRankError(f"nothing to rank without its map, {notice.map_urls[0]}")
-    failures = []
-    for url in notice.map_urls:
-        try:
-            return localize(notice, settings, Downloaded(url, fetch_for_notice(url, settings)))
-        except SkyrankError as error:
-            failures.append(str(error))
-    if notice.circle is None:
-        raise SkyrankError(" ".join(failures))
-    fallback = localize(notice, settings)
-    return replace(fallback, warnings=(*failures, *fallback.warnings))
+    try:
+        return localize(notice, settings, linked_map(notice, settings))
+    except SkyrankError as error:
+        if notice.circle is None:
+            raise
+        fallback = localize(notice, settings)
+        return replace(fallback, warnings=(str(error), *fallback.warnings))

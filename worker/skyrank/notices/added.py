@@ -17,7 +17,7 @@ _KEY = "skyrank_added"
 def message(
     *,
     event_id: str,
-    time: datetime,
+    time: datetime | None,
     event_time: datetime | None = None,
     is_test: bool = False,
     retract: bool = False,

@@ -10,11 +10,12 @@ from pathlib import Path
 from skyrank.cli.demo import stage
 from skyrank.cli.render import print_result, say
 from skyrank.config import load_settings
-from skyrank.config.kafka import CLASSIC_PREFIX, LVK_TOPIC
 from skyrank.daemon.intake.replay import Replayer
 from skyrank.daemon.samples import blob_fits, gbm_notice, lvk_alert
 from skyrank.errors import SkyrankError
 from skyrank.message import Result
+from skyrank.notices.mission import CLASSIC_PREFIX
+from skyrank.notices.missions import lvk, subscribed_topics
 from skyrank.outputs.subscriber import Subscriber
 
 _EVENT, _TRIGGER = "S300101demo", 915170400
@@ -33,7 +34,7 @@ def run_demo() -> None:
         config = stage.write_configuration(folder, broker, maps)
         settings = load_settings(config, {"SKYRANK_SECRETS_DIR": str(folder / "no-secrets")})
         replayer = Replayer(settings)
-        for topic in settings.gcn.topics:
+        for topic in subscribed_topics(settings.gcn):
             replayer.prepare(topic)
         stack.enter_context(stage.running_daemon(config))
         subscriber = Subscriber(settings.output.kafka, [settings.output.topic], from_beginning=True)
@@ -75,9 +76,9 @@ def _perform(audience: _Audience, maps: stage.MapServer) -> None:
 
     audience.subscriber.poll(1)  # lets it connect before the clock starts
     first, second = blob_fits(150, 25, 14, 120), blob_fits(154, 28, 5, 95)
-    audience.send("Two neutron stars merge.", LVK_TOPIC, alert("PRELIMINARY", 0.5, first))
-    audience.send("An update narrows the map.", LVK_TOPIC, alert("UPDATE", 240, second))
-    audience.send("The event is retracted.", LVK_TOPIC, alert("RETRACTION", 300))
+    audience.send("Two neutron stars merge.", lvk.TOPIC, alert("PRELIMINARY", 0.5, first))
+    audience.send("An update narrows the map.", lvk.TOPIC, alert("UPDATE", 240, second))
+    audience.send("The event is retracted.", lvk.TOPIC, alert("RETRACTION", 300))
     burst = _TIME + timedelta(days=1)
     notice = gbm_notice(
         _TRIGGER, 115, (95, 40, 3), time=burst + timedelta(minutes=9), event_time=burst
