@@ -1,4 +1,5 @@
 import re
+from functools import partial
 
 import pytest
 from hypothesis import example, given
@@ -79,6 +80,26 @@ def test_lvks_own_coincidence_is_shown():
     assert "Fermi, 2.1 s before, joint false alarms 1 per year" in card
 
 
+@pytest.mark.parametrize(
+    ("source", "notice", "line"),
+    [
+        ("icecube", {"p_astro": 0.325, "nu_energy": 113.5}, "Signalness: 32%\nEnergy: 114 TeV"),
+        ("swift", {"rate_snr": 41.2, "image_snr": 7.33}, "Signal: rate S/N 41 · image S/N 7.3"),
+        ("swift", {"error_radius_deg": 0.0013}, "199.1200° -24.5000° · error radius 4.7″"),
+        ("chime", {"dm": 279.4, "known_source": "<!here>"}, "Repeats: <!here>\nDispersion: 279 pc"),
+    ],
+)
+def test_each_missions_card_shows_its_own_facts(source, notice, line):
+    card = build_card(grb(source=source, notice=notice))
+    assert line in card.as_text()
+    assert "<!" not in sent_text(card)
+
+
+def test_a_small_area_is_in_a_small_unit():
+    fine = grb(skymap={"sha256": "b", "area_90_deg2": 5.3e-6})
+    assert "90% area 380 deg² → 69 arcsec²." in compare(grb(), fine, None).lines
+
+
 def test_a_galaxy_called_channel_and_a_link_with_a_bracket_stay_text():
     url = "https://gracedb.ligo.org/x>|<!channel>?a=1&b=2"
     card = build_card(merger(notice={"url": url}, catalogs={"gwgc": catalog(["<!channel>"])}))
@@ -129,13 +150,24 @@ def test_twenty_telescopes_all_fit():
 
 
 KEYS = ["far", "properties", "instruments", "group", "duration", "central_frequency", "ra", "dec"]
-KEYS += ["external_coinc", "error_radius_deg", "duration_class", "reliability"]
+KEYS += [
+    "external_coinc",
+    "error_radius_deg",
+    "duration_class",
+    "reliability",
+    "p_astro",
+    "pipeline",
+]
+neutrino = partial(grb, source="icecube")
 INNER_KEYS = ["HasNS", "observatory", "time_difference", "time_coincidence_far"]
 atoms = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just(10**400)
 anything = atoms | st.lists(atoms) | st.dictionaries(st.sampled_from(INNER_KEYS), atoms)
 
 
-@given(st.fixed_dictionaries(dict.fromkeys(KEYS, anything)), st.sampled_from([merger, burst, grb]))
+@given(
+    st.fixed_dictionaries(dict.fromkeys(KEYS, anything)),
+    st.sampled_from([merger, burst, grb, neutrino]),
+)
 @example({"far": 5e-324, "duration": 1.7e308}, burst)
 def test_a_missions_own_keys_may_hold_anything(extras, make):
     result = make(notice=extras)

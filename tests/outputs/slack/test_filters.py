@@ -3,6 +3,7 @@ import pytest
 from skyrank.config import load_settings
 from skyrank.config.slack import Filter
 from skyrank.errors import ConfigError
+from skyrank.notices.mission import KNOWN_SOURCE
 from skyrank.outputs.slack.filters import objection
 from tests.outputs.slack.results import burst, grb, merger, pairing
 
@@ -59,6 +60,18 @@ def test_the_default_filter(result, passes):
         ({"significant_only": False}, gbm("SUBTHRESH"), True),
         ({"tests": True}, merger(is_test=True), True),
         ({"coincidences": False}, merger(notice=FAINT, coincidences=pairing()), False),
+        ({"missions": ["fermi"]}, grb(), True),
+        ({"missions": ["swift"]}, grb(), False),
+        ({"missions": ["swift"], "sources": ["fermi-gbm"]}, grb(), True),
+        ({"sources": ["fermi"]}, grb(), True),
+        ({"missions": ["svom"]}, grb(source="svom", notice={"classification": None}), True),
+        (
+            {"missions": ["svom"]},
+            grb(source="svom", notice={"classification": KNOWN_SOURCE}),
+            False,
+        ),
+        ({"classes": ["SSM"]}, merger(notice={"search": "SSM", "classification": None}), True),
+        ({"classes": ["SSM"]}, merger(), False),
         ({"min_overlap": 20}, merger(notice=FAINT, coincidences=pairing()), False),
     ],
 )

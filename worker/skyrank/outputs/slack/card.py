@@ -65,7 +65,7 @@ def _key_figures(result: Result) -> Iterator[str]:
     if far := facts.positive(result, "far"):
         yield f"false alarms {words.rate(far)}"
     if result.skymap:
-        yield f"{words.amount(result.skymap.area_90_deg2)} deg²"
+        yield words.area(result.skymap.area_90_deg2)
         if result.skymap.distance_mpc:
             yield words.distance(result.skymap.distance_mpc)
     else:

@@ -116,13 +116,14 @@ def _coincidences(before: Result, after: Result) -> Items:
 def _place(before: Result, after: Result, in_previous_90: float | None) -> Items:
     old, new = before.skymap, after.skymap
     if new and not old:
-        yield Weight.MAJOR, f"*The sky map has come:* {words.amount(new.area_90_deg2)} deg² (90%)."
+        yield Weight.MAJOR, f"*The sky map has come:* {words.area(new.area_90_deg2)} (90%)."
     if old is None or new is None or not has_new_map(before, after):
         return
     if old.origin == "error-circle" and new.origin != old.origin:
         yield Weight.NOTABLE, "The mission's own map replaces the error circle."
     smaller, larger = sorted((old.area_90_deg2, new.area_90_deg2))
-    areas = f"{words.amount(old.area_90_deg2)} → {words.amount(new.area_90_deg2)} deg²"
+    was, now = words.area(old.area_90_deg2), words.area(new.area_90_deg2)
+    areas = f"{was.removesuffix(now[now.index(' ') :])} → {now}"  # a shared unit is said once
     yield _weigh(larger / max(smaller, 1e-12), _AREA_FACTORS), f"90% area {areas}."
     if in_previous_90 is not None:
         kept = f"{words.percent(in_previous_90)} of the new map is in the old 90% region."

@@ -6,9 +6,9 @@ from typing import ParamSpec
 from skyrank.message import Result
 from skyrank.outputs import words
 from skyrank.outputs.slack.markup import escape
-from skyrank.outputs.words import amount, distance, position, rate, window
+from skyrank.outputs.words import amount, area, distance, position, rate, window
 
-__all__ = ["amount", "distance", "position", "rate", "window"]  # these hold nothing to escape
+__all__ = ["amount", "area", "distance", "position", "rate", "window"]  # nothing to escape
 
 PHRASE_LIMIT = 160
 _P = ParamSpec("_P")
