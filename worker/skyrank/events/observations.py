@@ -125,12 +125,13 @@ def _record(
     if name not in loaded or name not in settings.telescopes:
         known = ", ".join(name for name in settings.telescopes if name in loaded) or "none"
         raise SkyrankError(f"No telescope {name} is configured and loaded (known: {known}).")
-    ids = list(dict.fromkeys(map(normalise_field_id, report.fields)))
+    # A field that a reload has dropped can still be taken back.
+    ids = [*dict.fromkeys(loaded[name].known_id(f) or normalise_field_id(f) for f in report.fields)]
     key = {"event_pk": event_pk, "telescope": name}
     if undo:
         _take_back(connection, key, ids, report)
         return latest
-    if unknown := [field for field in ids if field not in loaded[name].ordinals]:
+    if unknown := [field for field in ids if not loaded[name].known_id(field)]:
         raise SkyrankError(f"{name} has no field {', '.join(unknown)}. Nothing was changed.")
     visit = _visit(settings, report)
     rows = [{**key, "field_id": field, **visit} for field in ids]

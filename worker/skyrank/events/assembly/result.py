@@ -21,6 +21,7 @@ from skyrank.notices.notice import Notice
 from skyrank.ranking.reference import current_reference
 from skyrank.ranking.stored_map import StoredMap
 from skyrank.skymaps.distance import distance_moments
+from skyrank.skymaps.hosts import Hosts
 from skyrank.skymaps.localization import Localization
 from skyrank.skymaps.moc import ascii_moc
 
@@ -74,16 +75,22 @@ def rank(
     galaxies = launch(list_galaxies, "galaxies")
     with stopwatch.stage("load"):
         stored = StoredMap.store(connection, skymap)
-    add_telescopes(connection, settings, result, stored, loaded.telescopes, history, stopwatch)
+
+    def hosts(catalog: str) -> Hosts | None:
+        return _awaited(connection, galaxies).hosts.get(catalog)
+
+    add_telescopes(
+        connection, settings, result, stored, loaded.telescopes, history, stopwatch, hosts
+    )
     if history.previous:
         with (
             stopwatch.stage("changes"),
             warning_on_failure(connection, result.warnings, "The changes"),
         ):
             result.changes = changes_since(connection, history.previous, result, stored)
-    _keep_awake(connection, galaxies)
-    result.catalogs = galaxies.result().catalogs
-    result.warnings += galaxies.result().warnings
+    lists = _awaited(connection, galaxies)
+    result.catalogs = lists.catalogs
+    result.warnings += lists.warnings
     return Ranked(result, stored.id, region)
 
 
@@ -104,7 +111,8 @@ def _summary(localization: Localization, region: Ints, moc_ranges: int) -> SkyMa
     )
 
 
-def _keep_awake(connection: Connection, until: Future[GalaxyLists]) -> None:
-    """Waits without idling, since the server takes a job back from an idle transaction."""
-    while not wait([until], timeout=1).done:
+def _awaited(connection: Connection, galaxies: Future[GalaxyLists]) -> GalaxyLists:
+    """The lists, once done. The server would take a job back from a transaction left idle."""
+    while not wait([galaxies], timeout=1).done:
         connection.execute(text("SELECT"))
+    return galaxies.result()
