@@ -18,6 +18,7 @@ from skyrank.errors import SkyrankError
 from skyrank.outputs.kafka import new_client
 
 GALAXIES = 100_000
+_MEAN_DENSITY = 0.0025  # galaxies per Mpc³, of which the catalogue has about two thirds
 
 
 @contextmanager
@@ -78,8 +79,25 @@ def write_configuration(folder: Path, broker: str, maps: MapServer) -> Path:
         download.first_retry_seconds = 0.2
         download.max_retry_seconds = 0.2
         catalogs.simulated.source = "galaxies.csv"
-        telescopes.wide.size_deg = [7, 7]
-        telescopes.wide.site = {{ latitude = 33.357, longitude = -116.860, height = 1712 }}
+        catalogs.simulated.mean_density = {_MEAN_DENSITY}
+        networks.north.telescopes = ["wide", "island"]
+        web.port = 0
+
+        [telescopes.wide]
+        size_deg = [7, 7]
+        site = {{ latitude = 33.357, longitude = -116.860, height = 1712 }}
+        schedule = {{ exposure_seconds = 300, filters = ["g", "r"], max_minutes = 120 }}
+
+        [telescopes.island]
+        size_deg = [4, 4]
+        site = {{ latitude = 28.713, longitude = -17.906 }}
+        schedule = {{ exposure_seconds = 180, max_minutes = 120 }}
+
+        [telescopes.narrow]
+        size_deg = [0.17, 0.17]
+        catalog = "simulated"
+        site = {{ latitude = 19.826, longitude = -155.472, height = 4200 }}
+        schedule = {{ exposure_seconds = 120, max_minutes = 180 }}
     """)
     return path
 
