@@ -141,4 +141,4 @@ def _awaited(connection: "Connection", event: str) -> "StoredResult | None":
 
     event_pk = find_event(connection, event)
     result = None if stored_result(connection, event_pk) else awaited_result(connection, event_pk)
-    return result and StoredResult(0, event_pk, None, False, Basis(notice=0), result)
+    return StoredResult(0, event_pk, None, False, Basis(notice=0), result) if result else None
