@@ -9,12 +9,12 @@ from sqlalchemy import Connection
 from skyrank.config.settings import Ranking
 from skyrank.healpix.index import Floats
 from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
-from skyrank.planning.coverage import Bools, Pointer, Quarry
+from skyrank.planning.coverage.free import FreePointer
+from skyrank.planning.coverage.greedy import sampled_plan
+from skyrank.planning.coverage.grid import GridPointer
+from skyrank.planning.coverage.ledger import Ledger
+from skyrank.planning.coverage.points import Bools, Pointer, Quarry
 from skyrank.planning.ephemeris import galactic_latitude
-from skyrank.planning.free import FreePointer
-from skyrank.planning.greedy import sampled_plan
-from skyrank.planning.grid import GridPointer
-from skyrank.planning.ledger import Ledger
 from skyrank.planning.plan import Planner
 from skyrank.planning.windows import Night
 from skyrank.ranking.fields import FieldProbabilities, stored_edges
@@ -107,15 +107,15 @@ class TelescopeRanking:
             for name, ra, dec in zip(ids, *pointer.positions(ids), strict=True)
         ]
         if self.telescope.outline:
-            held = [(min(ledger.offer(0, place["id"]).sky, 1), place) for place in places]
+            held = [(ledger.held(0, place["id"]), place) for place in places]
             best = sorted(held, key=lambda each: -each[0])[: self._ranking.max_fields]
             part.fields = [
                 RankedField(rank=rank, probability=probability, **place)
                 for rank, (probability, place) in enumerate(best, start=1)
             ]
-        before = ledger.take(0, part.observed)
+        before = ledger.take_all(0, part.observed)
         if part.observed and part.observed_probability is None:
             part.observed_probability = min(before.sky, 1)
         before = before._replace(sky=part.observed_probability or 0)
-        entries = ledger.entries(0, ids, [ledger.take(0, [name]) for name in ids], before)
+        entries = ledger.entries(0, ids, [ledger.take(0, name) for name in ids], before)
         part.plan = [Pointing(**place, **each) for place, each in zip(places, entries, strict=True)]

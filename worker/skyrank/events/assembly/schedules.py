@@ -1,15 +1,16 @@
 """The schedules of a result, and the reason when a telescope can do little."""
 
 from collections.abc import Mapping
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 
 from skyrank.config import Settings
 from skyrank.events.assembly.history import History
 from skyrank.events.assembly.pointings import TelescopeRanking
 from skyrank.message import Result
 from skyrank.message.telescopes import Exposure
-from skyrank.planning.schedule import Member, schedule
-from skyrank.planning.span import MAX_EXPOSURES, Done, Span
+from skyrank.planning.scheduling.choosing import Member
+from skyrank.planning.scheduling.network import schedule
+from skyrank.planning.scheduling.span import MAX_EXPOSURES, Done, Span
 from skyrank.planning.windows import Night
 from skyrank.skymaps.skymap import SkyMap
 
@@ -68,9 +69,9 @@ def _remark(
     """Why a schedule is empty or short, if the map's being out of reach does not explain it."""
     rules = span.rules
     if closed_until and span.opens:
-        return f"is closed until {closed_until:%Y-%m-%d %H:%M} UTC"
-    if len(exposures) > MAX_EXPOSURES - len(span.filters):
-        return f"has a schedule that stops at the limit of {MAX_EXPOSURES:,} exposures"
+        return f"is closed until {closed_until.astimezone(UTC):%Y-%m-%d %H:%M} UTC"
+    if len(exposures) > 0.9 * MAX_EXPOSURES:
+        return f"has a schedule that is held to {MAX_EXPOSURES:,} exposures"
     if exposures or is_told:
         return None
     if span.budget < span.period * len(span.filters):

@@ -13,8 +13,8 @@ from skyrank.events.assembly.schedules import LITTLE, add_schedules, why_out_of_
 from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.message import Result
 from skyrank.message.telescopes import NetworkResult
-from skyrank.planning.coverage import Quarry
-from skyrank.planning.grid import preload
+from skyrank.planning.coverage.grid import preload
+from skyrank.planning.coverage.points import Quarry
 from skyrank.planning.windows import Night
 from skyrank.ranking.fields import stored_edges
 from skyrank.ranking.reference import current_reference

@@ -67,7 +67,7 @@ class Span:
         self.revisit = max(math.ceil(rules.revisit_minutes * 60), self.period)
         allowed = (rules.max_minutes or math.inf) * 60
         spent = spent_exposures * (rules.exposure_seconds + rules.readout_seconds)
-        self.budget = min(allowed - spent, MAX_EXPOSURES * self.period)
+        self.budget = allowed - spent
         """The seconds that are left for exposures and their overheads."""
         days = range(max(1, math.ceil(self.closes / DAY)))
         self.nights = [Night(site, self.start + timedelta(days=day), _MARGIN_DEG) for day in days]

@@ -8,8 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyrank.healpix.index import NPIX, PIXEL_AREA, Floats, Ints, centre_of
-from skyrank.planning.coverage import Footprints, Points, Quarry, Visibility, leaders, scatter
-from skyrank.planning.stencil import Stencil, frames_at
+from skyrank.planning.coverage.points import (
+    Footprints,
+    Points,
+    Quarry,
+    Visibility,
+    leaders,
+    scatter,
+)
+from skyrank.planning.coverage.stencil import Stencil, frames_at
 from skyrank.reference.telescopes.free_ids import free_id, free_positions
 from skyrank.reference.telescopes.outline import Outline, position_of, unit_vectors
 from skyrank.skymaps.hosts import Hosts

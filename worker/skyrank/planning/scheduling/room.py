@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyrank.healpix.index import Floats
-from skyrank.planning.span import Need, Openings, Span
+from skyrank.planning.scheduling.span import MAX_EXPOSURES, Need, Openings, Span
 
 # Stretches begin and end at this many times. Windows are widened to them, so a little too much is
 # booked, which the sequence then leaves out.
@@ -34,7 +34,7 @@ class Room:
         firsts, lasts = _marks(openings.first + lag), _marks(openings.last - lag)
         self._firsts, self._lasts = firsts.tolist(), lasts.tolist()
         self._room = (lasts - firsts[:, np.newaxis]) // span.period + 1
-        self._exposures_left = span.budget // span.period
+        self._exposures_left = min(span.budget / span.period, MAX_EXPOSURES)
 
     def book(self, position: int, need: Need) -> list[Slot] | None:
         """Takes room for all of a field's visits, as early as it can. None if there is none."""

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skyrank.planning.coverage import Pointer, Quarry, cover
+from skyrank.planning.coverage.points import Pointer, Quarry, cover
 
 
 class Credit(NamedTuple):
@@ -26,20 +26,21 @@ class Ledger:
     def reset(self) -> None:
         self._is_covered = np.zeros(len(self._points.index), dtype=bool)
 
-    def offer(self, telescope: int, field_id: str) -> Credit:
-        """What a pointing would add."""
+    def held(self, telescope: int, field_id: str) -> float:
+        """All of the map's probability in a pointing."""
+        return min(float(self._points.sky[self._members[telescope][field_id]].sum()), 1)
+
+    def take(self, telescope: int, field_id: str, least: float = 0) -> Credit:
+        """What a pointing adds. It counts as covered, unless that is worth less than `least`."""
         inside = self._members[telescope][field_id]
         new = inside[~self._is_covered[inside]]
-        return Credit(float(self._points.sky[new].sum()), float(self._points.worth[new].sum()))
-
-    def take(self, telescope: int, ids: Sequence[str]) -> Credit:
-        """Counts pointings as covered, and returns what they added."""
-        sky = worth = 0.0
-        for field_id in ids:
-            added = self.offer(telescope, field_id)
-            sky, worth = sky + added.sky, worth + added.worth
-            self._is_covered[self._members[telescope][field_id]] = True
+        sky = float(self._points.sky[new].sum())
+        worth = float(self._points.worth[new].sum()) if self._hosts else sky
+        self._is_covered[new] = worth >= least
         return Credit(sky, worth)
+
+    def take_all(self, telescope: int, ids: Sequence[str]) -> Credit:
+        return Credit(*np.sum([(0, 0), *(self.take(telescope, name) for name in ids)], axis=0))
 
     def entries(
         self, telescope: int, ids: Sequence[str], credits: Sequence[Credit], before: Credit

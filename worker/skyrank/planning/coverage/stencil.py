@@ -7,7 +7,7 @@ import astropy_healpix
 import numpy as np
 
 from skyrank.healpix.index import LEVEL, Floats, Ints, index_at
-from skyrank.planning.coverage import Bools, Footprints, Points, vectors_of
+from skyrank.planning.coverage.points import Bools, Footprints, Points, vectors_of
 from skyrank.reference.telescopes.cells import cell_width, depth_of
 from skyrank.reference.telescopes.outline import Outline
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from skyrank.planning.coverage import Coverage, Pointer, Quarry, Visibility, cover
+from skyrank.planning.coverage.points import Coverage, Pointer, Quarry, Visibility, cover
 from skyrank.skymaps.leaders import NEGLIGIBLE
 
 _WHOLE_MAP = 0.995

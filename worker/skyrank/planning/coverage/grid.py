@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyrank.healpix.index import LEVEL, Floats, Ints
-from skyrank.planning.coverage import Bools, Footprints, Points, Quarry, Visibility, leaders
+from skyrank.planning.coverage.points import Bools, Footprints, Points, Quarry, Visibility, leaders
 from skyrank.reference.telescopes.cells import depth_of
 from skyrank.reference.telescopes.loaded import LoadedTelescope
 

@@ -1,7 +1,7 @@
 """Puts one telescope's chosen fields in order of time, paying for every slew and filter change.
 
-It steps through the night. Whenever the telescope is free it takes the visit that is worth most for
-the time that it costs, unless others must come first or be lost. Where slews have eaten the time
+It steps through the night. Whenever the telescope is free it takes the visit that is worth most,
+less the time that it wastes, unless others must come first or be lost. Where slews leave no time
 for all of them, the least valuable are set aside, and used only to fill a gap.
 """
 
@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from skyrank.healpix.index import Floats
-from skyrank.planning.coverage import Bools
-from skyrank.planning.room import Slot
-from skyrank.planning.span import Span
+from skyrank.planning.coverage.points import Bools
+from skyrank.planning.scheduling.room import Slot
+from skyrank.planning.scheduling.span import Span
 
-FADING = 0.01 / 3600
-"""The share of a field's worth that a second's delay costs. It weighs earliest against most."""
-_THRIFT = 10
-"""How much a short slew counts against an early field, on a night that is full."""
+_FADING = 0.03 / 3600
+"""The share of a field's worth that a second's delay costs: a kilonova's 0.8 magnitudes a day."""
+_FORESIGHT = 1800
+"""How many seconds a field that is passed over is expected to wait."""
+_AS_GOOD = 0.997
+"""Of two passes whose totals are this close, the earlier wins."""
 
 
 class Choice(NamedTuple):
@@ -47,10 +49,14 @@ def sequence(span: Span, choices: Sequence[Choice]) -> list[Shot]:
     if not choices:
         return []
     first = _Run(span, choices, span.period)
-    if first.pace < 1.005 * span.period:
+    total = _worth(first.shots)
+    has_all = total >= _AS_GOOD * sum(choice.worth for choice in choices)
+    if len(span.filters) == 1 and (has_all or first.pace < 1.01 * span.period):
         return first.shots
-    # Now that the overheads are known, it is clearer what there will be no time for.
-    return max(first.shots, _Run(span, choices, first.pace).shots, key=_merit)
+    # Now it is known what the overheads leave time for, and how much half of that is.
+    passes = [first.shots, _Run(span, choices, first.pace, finish_early=total / 2).shots]
+    enough = _AS_GOOD * max(map(_worth, passes))
+    return max(passes, key=lambda shots: (_worth(shots) >= enough, _worth(shots, _FADING)))
 
 
 def closed_up(span: Span, shots: Sequence[Shot]) -> list[Shot]:
@@ -70,8 +76,8 @@ def closed_up(span: Span, shots: Sequence[Shot]) -> list[Shot]:
     return moved
 
 
-def _merit(shots: list[Shot]) -> float:
-    return sum(s.choice.worth * math.exp(-FADING * s.start) for s in shots if s.is_last)
+def _worth(shots: list[Shot], fading: float = 0) -> float:
+    return sum(s.choice.worth * math.exp(-fading * s.start) for s in shots if s.is_last)
 
 
 def _slew_seconds(span: Span, cosines: Floats) -> Floats:
@@ -84,10 +90,14 @@ def _slew_seconds(span: Span, cosines: Floats) -> Floats:
 class _Run:
     """One pass through the night, which expects each exposure to take `pace` seconds in all.
 
+    Once it has begun fields that are worth `finish_early`, it finishes them before it goes on.
     Its arrays have an entry for each visit, in order of the last time at which it may start.
     """
 
-    def __init__(self, span: Span, choices: Sequence[Choice], pace: float) -> None:
+    def __init__(
+        self, span: Span, choices: Sequence[Choice], pace: float, finish_early: float = 0
+    ) -> None:
+        self._to_begin = self._to_finish = finish_early
         self._span, self._choices, self._pace = span, choices, pace
         rows = [
             (slot.last, n, turn, slot.first)
@@ -100,7 +110,8 @@ class _Run:
         """Each field's visits that are still to make."""
         for visit, n in enumerate(self._field):
             self._visits[n].append(visit)
-        self._ready = np.where(turn == 0, first, np.inf)
+        self._is_revisit = turn > 0
+        self._ready = np.where(self._is_revisit, np.inf, first)
         self._worth = np.array([each.worth / len(each.slots) for each in choices])[self._field]
         self._worth += 1e-15  # so that among fields of no worth the nearest wins
         self._directions = np.array([each.direction for each in choices])[self._field].T.copy()
@@ -112,10 +123,10 @@ class _Run:
         }
         """From each filter, the time that a visit needs to change to one that its field lacks."""
         self._is_wanted = np.ones(len(rows), dtype=bool)
-        self._budget = span.budget
+        self._spent = 0.0
 
         shots = self._step_through()
-        self.pace = (span.budget - self._budget) / len(shots) if shots else pace
+        self.pace = self._spent / len(shots) if shots else pace
         """The time that an exposure did take, on average."""
         unfinished = {choices[n].id for n, visits in enumerate(self._visits) if visits}
         self.shots = closed_up(span, [s for s in shots if s.choice.id not in unfinished])
@@ -126,52 +137,60 @@ class _Run:
         free_at = -math.inf
         while True:
             starts = np.maximum(self._ready, np.ceil(free_at + gaps))
-            is_open = (starts <= self._last) & (gaps <= self._budget - exposure)
+            is_open = (starts <= self._last) & (gaps <= self._span.budget - self._spent - exposure)
             if not is_open.any():
                 return shots
-            scores = self._scores(starts, is_open)
+            visit, affordable = self._best(starts, is_open)
             while True:
-                visit = int(scores.argmax())
                 lacking = self._filters[self._field[visit]]
                 name = shots[-1].filter if shots and shots[-1].filter in lacking else lacking[0]
-                cosines = self._directions[:, visit] @ self._directions
-                after = np.maximum(_slew_seconds(self._span, cosines), self._change[name])
-                # A visit must not cost a better one its last chance.
-                lost = is_open & (starts[visit] + exposure + after > self._last)
-                if self._worth.max(where=lost, initial=0) <= self._worth[visit]:
+                slews = _slew_seconds(self._span, self._directions[:, visit] @ self._directions)
+                end = starts[visit] + exposure
+                # If this visit would cost a worthier one its last chance, that one goes instead.
+                is_lost = is_open & (end + np.maximum(slews, self._change[name]) > self._last)
+                is_lost[visit] = False
+                if (losses := self._worth * is_lost).max() <= affordable:
                     break
-                scores[visit] = -1
-            self._budget -= exposure + gaps[visit]
+                visit, affordable = int(losses.argmax()), losses.max()
+            self._spent += exposure + gaps[visit]
             shots.append(self._make(visit, name, starts[visit]))
-            free_at, gaps = starts[visit] + exposure, np.maximum(after, self._change[name])
+            free_at, gaps = end, np.maximum(slews, self._change[name])
 
-    def _scores(self, starts: Floats, is_open: Bools) -> Floats:
-        """How good each visit would be as the next. Those that cannot be made get -1."""
+    def _best(self, starts: Floats, is_open: Bools) -> tuple[int, float]:
+        """The best visit to make next, and the most worth that may be lost for its sake."""
         pace, worth = self._pace, self._worth
-        now = starts.min(where=is_open, initial=np.inf)
-        tight = self._tight(now)
+        now = starts[is_open].min()
+        is_tight = self._spare(now) < pace
+        soon = slice(int(is_tight.argmax()) + 1 if is_tight.any() else None)
+        # The worth of the visit that would be set aside if time were lost now.
+        price = worth[soon][self._is_wanted[soon]].min(initial=1)
+        # A visit waits for those that have no time to spare, unless waiting costs more than that.
+        delay = np.maximum.accumulate(is_tight * (self._last + (pace - now)))
+        may_go = worth * delay > price / _FADING
+        may_go[soon] = True
+
         is_due = is_open & (self._ready < now + pace)  # never wait for as long as a visit takes
         is_wanted = is_due & self._is_wanted
-        price = 0.0
-        if tight:
-            price = worth[:tight].min(where=self._is_wanted[:tight], initial=1)
-            # The others wait, unless that costs more than the visit which they would push out.
-            is_pressing = is_wanted.copy()
-            is_pressing[tight:] &= worth[tight:] * (FADING * (self._last[tight - 1] - now)) > price
-            if is_pressing.any():
-                is_wanted = is_pressing
-        rates = (worth + _THRIFT * price) / (starts + (self._span.period - now)).clip(1e-9)
-        return np.where(is_wanted if is_wanted.any() else is_due, rates, is_open - 1.0)
+        tiers = [is_wanted & may_go, is_wanted, is_due]
+        if self._to_begin <= 0 < self._to_finish:
+            is_ready = self._ready <= now + self._span.rules.filter_change_seconds
+            tiers.insert(0, tiers[0] & self._is_revisit & is_ready)
+        visits = next(tier for tier in tiers if tier.any()).nonzero()[0]
+        wasted = (starts[visits] - now) / pace
+        scores = worth[visits] * (_FADING * _FORESIGHT) / (1 + wasted) - wasted * price
+        best = int(visits[scores.argmax()])
+        can_wait = self._last[best] > starts[best] + 2 * pace
+        return best, min(price, worth[best]) if can_wait else worth[best]
 
-    def _tight(self, now: float) -> int:
-        """Sets aside what there is no time for, and says how many first visits leave none over."""
+    def _spare(self, now: float) -> Floats:
+        """The time left over if all up to each visit were made. Sets aside what does not fit."""
         while True:
             needed = self._is_wanted.cumsum() * self._pace
-            spare = np.where(self._is_wanted, self._last - needed, np.inf) + (self._pace - now)
-            spare[-1] = min(spare[-1], self._budget - needed[-1] if needed[-1] else np.inf)
+            spare = np.where(self._is_wanted, self._last - needed + (self._pace - now), 1e9)
+            if needed[-1]:
+                spare[-1] = min(spare[-1], self._span.budget - self._spent - needed[-1])
             if spare[overdue := int((spare < 0).argmax())] >= 0:
-                first = int((spare < self._pace).argmax())
-                return first + 1 if spare[first] < self._pace else 0
+                return spare
             worth = np.where(self._is_wanted, self._worth, np.inf)[: overdue + 1]
             self._is_wanted[self._visits[self._field[worth.argmin()]]] = False
 
@@ -181,6 +200,8 @@ class _Run:
         rest.remove(visit)
         self._filters[n].remove(name)
         self._ready[visit], self._is_wanted[visit] = np.inf, False
+        self._to_begin -= choice.worth * (turn == 0)
+        self._to_finish -= choice.worth * (not rest)
         if rest:
             self._ready[rest[0]] = max(choice.slots[turn + 1].first, start + self._span.revisit)
             self._worth[rest], self._is_wanted[rest] = choice.worth / len(rest) + 1e-15, True

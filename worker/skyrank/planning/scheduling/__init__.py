@@ -1,0 +1,1 @@
+"""Timed schedules: which fields, in what order, and what each adds."""

@@ -1,0 +1,118 @@
+"""Timed schedules for telescopes that share the sky. One alone is a network of one."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from skyrank.message.telescopes import Exposure
+from skyrank.planning.coverage.ledger import Credit, Ledger
+from skyrank.planning.coverage.points import Quarry
+from skyrank.planning.ephemeris import galactic_latitude
+from skyrank.planning.scheduling.choosing import Chooser, Member
+from skyrank.planning.scheduling.sequence import Shot, closed_up, sequence
+
+
+class Schedules(NamedTuple):
+    exposures: list[list[Exposure]]
+    """For each member."""
+    covered_probability: float
+
+
+def schedule(quarry: Quarry, members: Sequence[Member]) -> Schedules:
+    shots = _choose_and_order(quarry, members)
+    wanted = [
+        (member.pointer, [*dict.fromkeys([*member.observed, *(s.choice.id for s in own)])])
+        for member, own in zip(members, shots, strict=True)
+    ]
+    ledger = Ledger(quarry, wanted)
+    before = []
+    for n, member in enumerate(members):
+        before.append(ledger.take_all(n, member.observed)._replace(sky=member.observed_probability))
+        ledger.reset()
+    while True:
+        observed = sum(ledger.take_all(n, member.observed).sky for n, member in enumerate(members))
+        credits = _credit(ledger, members, shots)
+        if all(s.choice.id in kept for own, kept in zip(shots, credits, strict=True) for s in own):
+            break
+        shots = [
+            closed_up(member.span, [s for s in own if s.choice.id in kept])
+            for member, own, kept in zip(members, shots, credits, strict=True)
+        ]
+        ledger.reset()
+    known = [member.observed_probability for member in members]  # exact, where the union is not
+    covered = min(max(observed, *known), sum(known))
+    covered += sum(credit.sky for own in credits for credit in own.values())
+    exposures = [
+        _exposures(ledger, n, member, shots[n], credits[n], before[n])
+        for n, member in enumerate(members)
+    ]
+    return Schedules(exposures, min(covered, 1))
+
+
+def _choose_and_order(quarry: Quarry, members: Sequence[Member]) -> list[list[Shot]]:
+    chooser = Chooser(quarry, members)
+    choices = chooser.choose(chooser.order, {})
+    if len(members) == 1:
+        return [sequence(members[0].span, choices[0])]
+    # Each in turn chooses again, knowing what the earlier ones will do and the later ones mean to.
+    later = {t: [choice.id for choice in own] for t, own in choices.items()}
+    earlier: dict[int, list[str]] = {}
+    shots: list[list[Shot]] = [[] for _ in members]
+    for t in chooser.order:
+        del later[t]
+        own = chooser.choose([t], earlier | later)[t]
+        shots[t] = sequence(members[t].span, chooser.revalued(t, own, earlier))
+        earlier[t] = [shot.choice.id for shot in shots[t] if shot.is_last]
+    return shots
+
+
+def _credit(
+    ledger: Ledger, members: Sequence[Member], shots: list[list[Shot]]
+) -> list[dict[str, Credit]]:
+    """What each field adds when it is finished. One that adds too little is left out."""
+    finishes = sorted(
+        (span.start.timestamp() + shot.start + span.rules.exposure_seconds, t, shot.choice.id)
+        for t, (_, span, *_) in enumerate(members)
+        for shot in shots[t]
+        if shot.is_last
+    )
+    credits: list[dict[str, Credit]] = [{} for _ in members]
+    for _, t, name in finishes:
+        least = members[t].span.rules.min_added_probability
+        if (credit := ledger.take(t, name, least)).worth >= least:
+            credits[t][name] = credit
+    return credits
+
+
+def _exposures(
+    ledger: Ledger,
+    number: int,
+    member: Member,
+    shots: list[Shot],
+    credits: dict[str, Credit],
+    before: Credit,
+) -> list[Exposure]:
+    span, ids = member.span, [shot.choice.id for shot in shots]
+    ra, dec = member.pointer.positions(ids)
+    middles = np.array([shot.start for shot in shots]) + span.rules.exposure_seconds / 2
+    airmass, latitude = span.nights[0].airmass(ra, dec, middles), galactic_latitude(ra, dec)
+    numbers = np.array([ra, dec, airmass.round(3), latitude.round(2)]).T.tolist()
+    added = [credits[shot.choice.id] if shot.is_last else Credit(0, 0) for shot in shots]
+    entries, length = (
+        ledger.entries(number, ids, added, before),
+        timedelta(seconds=span.rules.exposure_seconds),
+    )
+    return [
+        Exposure(
+            id=shot.choice.id,
+            start=(start := span.start + timedelta(seconds=shot.start)),
+            end=start + length,
+            filter=shot.filter,
+            visit=len(span.filters) - len(shot.choice.filters) + shot.turn + 1,
+            **dict(zip(("ra", "dec", "airmass", "galactic_latitude"), row, strict=True)),
+            **entry,
+        )
+        for shot, row, entry in zip(shots, numbers, entries, strict=True)
+    ]
