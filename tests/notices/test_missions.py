@@ -30,7 +30,7 @@ def test_the_configuration_names_exactly_the_missions_that_have_modules():
 
 def test_missions_replace_the_default_topics_beside_those_that_are_named():
     gbm_kinds = ("ALERT", "FLT_POS", "GND_POS", "FIN_POS", "SUBTHRESH")
-    assert subscribed_topics(Gcn(missions=["lvk", "fermi"]).model_copy(update={"topics": ()})) == (
+    assert subscribed_topics(Gcn()) == (
         "igwn.gwalert",
         *(f"{CLASSIC}FERMI_GBM_{kind}" for kind in gbm_kinds),
         "gcn.notices.fermi.gbm",
@@ -39,6 +39,7 @@ def test_missions_replace_the_default_topics_beside_those_that_are_named():
         "gcn.heartbeat",
     )
     assert subscribed_topics(Gcn(topics=["mine"])) == ("mine",)
+    assert "igwn.gwalert" not in subscribed_topics(Gcn(missions=["swift"]))
     chosen = subscribed_topics(Gcn(missions=["einstein-probe"], topics=["mine"]))
     assert chosen == ("gcn.notices.einstein_probe.wxt.alert", "mine", "gcn.heartbeat")
     with pytest.raises(ValueError, match="'swift'"):

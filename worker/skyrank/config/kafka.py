@@ -7,18 +7,6 @@ from pydantic import BeforeValidator, Field, SecretStr, model_validator
 from skyrank.config.base import Section
 
 HEARTBEAT_TOPIC = "gcn.heartbeat"
-LVK_TOPIC = "igwn.gwalert"
-CLASSIC_PREFIX = "gcn.classic.voevent."
-_GBM = ("ALERT", "FLT_POS", "GND_POS", "FIN_POS", "SUBTHRESH")
-_LAT = ("POS_INI", "POS_UPD", "GND", "OFFLINE")
-DEFAULT_TOPICS = (
-    LVK_TOPIC,
-    *(f"{CLASSIC_PREFIX}FERMI_GBM_{kind}" for kind in _GBM),
-    *(f"{CLASSIC_PREFIX}FERMI_LAT_{kind}" for kind in _LAT),
-    "gcn.notices.fermi.gbm",
-    "gcn.notices.fermi.gbm.trigger",
-    HEARTBEAT_TOPIC,
-)
 
 # The `name` of each module in notices/missions/.
 MissionName = Literal[
@@ -62,7 +50,7 @@ class Gcn(Section):
     """Which of GCN's deployments to use."""
     missions: tuple[MissionName, ...] = Field((), min_length=1)
     """Whose topics to read. With neither this nor `topics`, those of `lvk` and `fermi`."""
-    topics: tuple[Topic, ...] = Field(DEFAULT_TOPICS, min_length=1)
+    topics: tuple[Topic, ...] = Field((), min_length=1)
     """Topics to read, beside those of `missions`. One that does not exist is a warning."""
     group_id: str | None = Field(None, min_length=1)
     """The consumer group; by default `skyrank-<client_id>`, or `skyrank`. One for each database."""
