@@ -28,17 +28,6 @@ _TOPIC_ERRORS = {
     KafkaError.UNKNOWN_TOPIC_OR_PART: TopicState.MISSING,
     KafkaError.TOPIC_AUTHORIZATION_FAILED: TopicState.FORBIDDEN,
 }
-_DEFAULTS = {
-    "auto.offset.reset": "earliest",
-    "auto.commit.interval.ms": 1000,
-    "session.timeout.ms": 10_000,  # how long a killed replica's partitions go unread
-    # GCN drops a topic that has been idle. This is how late its next notice can be seen.
-    "topic.metadata.refresh.interval.ms": 10_000,
-    "fetch.queue.backoff.ms": 10,
-    "queued.max.messages.kbytes": 16_384,  # the backlog belongs in PostgreSQL, not in memory
-    "reconnect.backoff.max.ms": 5000,
-    "socket.keepalive.enable": True,
-}
 
 
 class Intake(ABC):
@@ -66,14 +55,12 @@ class Intake(ABC):
         self._last_error: KafkaError | None = None
         self._fatal_error: KafkaError | None = None
         self._started = time.monotonic()
-        ours = {
-            "enable.auto.offset.store": False,
-            "enable.auto.commit": True,
+        callbacks = {
             "error_cb": self._on_error,
             "stats_cb": self._on_statistics,
             "statistics.interval.ms": 500,
         }
-        self._consumer = new_client(client, {**_DEFAULTS, **options, **ours}, self.section)
+        self._consumer = new_client(client, {**options, **callbacks}, self.section)
 
     @abstractmethod
     def _store(self, arrival: Arrival) -> None:

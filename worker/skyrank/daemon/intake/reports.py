@@ -8,7 +8,7 @@ from sqlalchemy import Engine
 from skyrank.config import Settings
 from skyrank.daemon.health.problems import Problems
 from skyrank.daemon.intake.consumer import Intake
-from skyrank.daemon.intake.gcn import group_id
+from skyrank.daemon.intake.gcn import report_consumer_options
 from skyrank.errors import UnavailableError
 from skyrank.events.arrivals.inbox import Arrival, accept
 from skyrank.outputs.kafka import Publisher
@@ -20,8 +20,7 @@ class ReportIntake(Intake):
     part, is_vital, section = "observations topic", False, "output.kafka"
 
     def __init__(self, engine: Engine, settings: Settings, topic: str, problems: Problems) -> None:
-        # A group of its own, so that on a broker shared with the input it never rebalances alerts.
-        options = settings.output.kafka | {"group.id": f"{group_id(settings.gcn)}-observations"}
+        options = report_consumer_options(settings.gcn, settings.output)
         super().__init__(Consumer, options, [topic], problems)
         self._engine = engine
         self._publisher = Publisher(settings.output.kafka, topic, self.section)
