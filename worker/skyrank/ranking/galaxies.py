@@ -13,7 +13,6 @@ from sqlalchemy import Connection
 from skyrank.healpix.index import Floats
 from skyrank.message.catalogs import CatalogResult, RankedGalaxy
 from skyrank.ranking.catalog_index import LoadedCatalog, grid_of
-from skyrank.ranking.galaxy_forecast import Forecast, SkySample
 from skyrank.ranking.galaxy_measures import LOG_OF_ZERO, BySky, ByVolume, Measure
 from skyrank.ranking.galaxy_queries import Galaxies, GalaxyScan
 from skyrank.ranking.hosts import HostOdds
@@ -76,9 +75,7 @@ class GalaxyRanker:
             galaxies=_RANKED.validate_python(_as_rows(columns)),
             host_probability=odds.in_catalog if odds and odds.is_calibrated else None,
         )
-        hosts = (
-            odds.for_planning(listed, self._sample, self._skymap) if odds and for_planning else None
-        )
+        hosts = odds.for_planning(listed, scan) if odds and for_planning else None
         return Listing(result, hosts, self._least_sigmas(listed))
 
     def whole_selection(
@@ -107,10 +104,6 @@ class GalaxyRanker:
         density = VolumeDensity.of(self._skymap, np.arange(len(self._skymap)))
         return density._replace(log_at_distmu=np.maximum(density.log_at_distmu, LOG_OF_ZERO))
 
-    @cached_property
-    def _sample(self) -> SkySample:
-        return SkySample.of(self._skymap)
-
     def _scan(self, catalog: LoadedCatalog) -> GalaxyScan:
         grid = grid_of(self._connection, catalog)
         return GalaxyScan(self._connection, self._skymap, catalog, grid)
@@ -119,7 +112,7 @@ class GalaxyRanker:
         if self._skymap.distances is None:
             return None
         region = self._in_region & (self.selection == "area")
-        return HostOdds.measure(scan, self._density, self._sample, region, mean_density)
+        return HostOdds.measure(scan, self._density, region, mean_density)
 
     def _measures(self, scan: GalaxyScan) -> list[Measure]:
         """What orders the selection. Galaxies that the first leaves out follow by the second."""
@@ -143,7 +136,7 @@ class GalaxyRanker:
         """Lowers the floor until enough galaxies reach it, so a poor forecast only costs time."""
         if limit == 0:
             return Galaxies.of()
-        forecast = Forecast(measure, self._sample, scan.grid, scan.catalog.max_weight)
+        forecast = scan.forecast(measure)
         aim = _MARGIN * limit + _SPARE
         while True:
             floor = forecast.floor_for(aim, measure.inside) if aim < count else -math.inf

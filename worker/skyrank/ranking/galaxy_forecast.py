@@ -1,7 +1,6 @@
 """What a search of the galaxies would find, estimated from their grid at a sample of the map."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -30,19 +29,25 @@ class SkySample(NamedTuple):
     """From 0 to 1, so that the points between them try every distance."""
 
     @classmethod
-    def of(cls, skymap: SkyMap) -> Self:
-        """Closer together near the peak, which is all that a dense catalogue's list comes from."""
-        # Credible levels, roughly and with no sorting.
+    def of(cls, skymap: SkyMap, depth_mpc: float | None) -> Self:
+        """The points follow the probability, but gather where a catalogue's leaders will be."""
+        # That is near the peak, by credible levels that are rough and need no sorting...
         shades = (256 * np.sqrt(1 - skymap.probdensity / skymap.probdensity.max())).astype(np.int64)
-        levels = np.cumsum(np.bincount(shades, skymap.probabilities))[shades]
-        attention = np.append(0, np.cumsum(skymap.probabilities * (1 + 0.5 / np.sqrt(levels))))
-        steps = np.linspace(0, attention[-1], 2 * _POINTS + 1)
-        tiles = np.searchsorted(attention, steps[1::2]) - 1
-        share = (steps[1::2] - attention[tiles]) / (attention[tiles + 1] - attention[tiles])
+        favour = 1 + 0.5 / np.sqrt(np.cumsum(np.bincount(shades, skymap.probabilities))[shades])
+        if skymap.distances and depth_mpc:  # ...and in directions where the event is within reach.
+            mu, sigma, _ = skymap.distances
+            likeliest = np.minimum(mu + np.sqrt(mu * mu + 8 * sigma * sigma), 1e12) / 2
+            reach = depth_mpc / np.maximum(likeliest, depth_mpc)
+            reach *= reach * reach
+            favour += reach / np.sum(reach * skymap.probabilities)
+        running = np.append(0, np.cumsum(skymap.probabilities * favour))
+        steps = np.linspace(0, running[-1], 2 * _POINTS + 1)
+        tiles = np.searchsorted(running, steps[1::2]) - 1
+        share = (steps[1::2] - running[tiles]) / (running[tiles + 1] - running[tiles])
         lower, length = skymap.bounds[tiles], skymap.bounds[tiles + 1] - skymap.bounds[tiles]
         hpx = lower + np.minimum((share * length).astype(np.int64), length - 1)
-        edges = np.interp(steps[::2], attention, skymap.cumulative)
-        return cls(hpx, tiles, np.diff(edges) / skymap.probdensity[tiles], edges)
+        areas = 1 / (favour[tiles] * np.sum(1 / favour[tiles]) * skymap.probdensity[tiles])
+        return cls(hpx, tiles, areas, np.interp(steps[::2], running, skymap.cumulative))
 
     def spread(self, values: Floats, skymap: SkyMap, pooling: int = 1) -> Floats:
         """A value for each tile, from one for each point. Pooling neighbours evens out dither."""
@@ -53,7 +58,9 @@ class SkySample(NamedTuple):
 class Forecast:
     """Scores are in logarithms, and a *floor* is the least score that a search asks for."""
 
-    def __init__(self, measure: Measure, sample: SkySample, grid: WeightGrid, max_weight: float):
+    def __init__(
+        self, measure: Measure, sample: SkySample, grid: WeightGrid, max_weight: float
+    ) -> None:
         # Cells about as large as what the points stand for, so that little falls between them.
         levels = np.clip(np.log2(math.pi / 3 / sample.areas) // 2, 0, SUM_LEVEL).astype(np.int64)
         cells_worth = sample.areas * 4.0**levels / (math.pi / 3)
@@ -61,18 +68,11 @@ class Forecast:
         points, bands = np.nonzero(weights)
         scores = measure.typical(sample.tiles[points], bands, sample.dither[points])
         counted = scores > LOG_OF_ZERO / 2
-        points, bands, scores = (
-            points[counted],
-            bands[counted],
-            scores[counted] + math.log(max_weight),
-        )
-        self._points, self._tiles, self._weights = (
-            points,
-            sample.tiles[points],
-            weights[points, bands],
-        )
+        points, bands = points[counted], bands[counted]
+        self._points, self._tiles = points, sample.tiles[points]
+        self._weights = weights[points, bands]
+        scores = scores[counted] + math.log(max_weight)  # of the heaviest galaxy, if it lay there
         self._top = float(scores.max(initial=LOG_OF_ZERO))
-        """What the catalogue's heaviest galaxy would score in the best of these places."""
         self._relative = np.exp(scores - self._top)
         self._grades = TOP_GRADE + 1 + (self._top - scores) / GRADE_STEP
         self._band_starts = bands * (TOP_GRADE + 2)
@@ -81,45 +81,33 @@ class Forecast:
         self._above = np.pad(np.cumsum(census[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1))).ravel()
         self._below = np.pad(np.cumsum(census * _GRADE_WEIGHTS, axis=1), ((0, 0), (1, 0))).ravel()
 
+    def floor_at(self, share: float) -> float:
+        """The score that is this share of the sum of all; infinity if the sample found nothing."""
+        total = np.sum(self._weights * self._relative)
+        return self._top + math.log(share * total) if total else math.inf
+
     def floor_for(self, count: float, inside: NDArray[np.bool_]) -> float:
         """The floor that about so many galaxies reach in these tiles; minus infinity if too few."""
         weights = self._weights * inside[self._tiles]
-        return self._highest(
-            lambda floor: np.sum(weights * self._above[self._places(floor)]) >= count
-        )
 
-    def floor_for_sum(self, count: float, inside: NDArray[np.bool_], neglected: float) -> float:
-        """As `floor_for`, but no lower than leaves this share of the scores' sum below it."""
-        if not self._weights.size:
-            return math.inf
-        floor, enough = (
-            self.floor_for(count, inside),
-            neglected * np.sum(self._weights * self._relative),
-        )
-        if np.sum(self._left_below(floor)) > enough:
-            return floor
-        return self._highest(lambda floor: np.sum(self._left_below(floor)) <= enough)
+        def is_enough(depth: float) -> bool:
+            return bool(np.sum(weights * self._above[self._places(self._top - depth)]) >= count)
+
+        shallow, deep = 1e-3, 1e7
+        if not is_enough(deep):
+            return -math.inf
+        while deep - shallow > min(0.1 * shallow, 0.05 + 0.002 * shallow):
+            middle = math.sqrt(shallow * deep)
+            shallow, deep = (shallow, middle) if is_enough(middle) else (middle, deep)
+        return self._top - deep
 
     def log_sums_below(self, floors: Floats) -> Floats:
         """For each point of the sample, ln of the sum of the scores under its tile's floor."""
-        sums = np.bincount(self._points, self._left_below(floors[self._tiles]), _POINTS)
+        below = self._weights * self._relative * self._below[self._places(floors[self._tiles])]
         with np.errstate(divide="ignore"):
-            return np.log(sums) + self._top
-
-    def _left_below(self, floor: float | Floats) -> Floats:
-        return np.asarray(self._weights * self._relative * self._below[self._places(floor)])
+            return np.log(np.bincount(self._points, below, _POINTS)) + self._top
 
     def _places(self, floor: float | Floats) -> Ints:
         """In the tables, of the lowest grade that reaches the floor."""
         grades = np.clip(self._grades + (floor - self._top) / GRADE_STEP, 0, TOP_GRADE + 1)
         return np.asarray(self._band_starts + grades.astype(np.int64))
-
-    def _highest(self, is_low_enough: Callable[[float], object]) -> float:
-        """By bisecting the logarithm of its depth, which runs from a thousandth to millions."""
-        shallow, deep = 1e-3, 1e7
-        if not is_low_enough(self._top - deep):
-            return -math.inf
-        while deep - shallow > min(0.1 * shallow, 0.05 + 0.002 * shallow):
-            depth = math.sqrt(shallow * deep)
-            shallow, deep = (shallow, depth) if is_low_enough(self._top - depth) else (depth, deep)
-        return self._top - deep

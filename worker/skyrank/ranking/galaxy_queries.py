@@ -6,6 +6,7 @@ The few tiles that it needs go as parameters, so it writes nothing and needs no 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -16,6 +17,7 @@ from skyrank.db.tables.reference import partition_name
 from skyrank.healpix.binary import array_literal
 from skyrank.healpix.index import LEVEL, Floats, Ints
 from skyrank.ranking.catalog_index import LoadedCatalog
+from skyrank.ranking.galaxy_forecast import Forecast, SkySample
 from skyrank.ranking.galaxy_measures import SLACK, Measure
 from skyrank.ranking.galaxy_runs import runs_reaching
 from skyrank.reference.catalogs.grid import GRADE_STEP, TOP_GRADE, WeightGrid
@@ -59,10 +61,19 @@ class Galaxies(NamedTuple):
 
 @dataclass(frozen=True)
 class GalaxyScan:
+    """The searches of one catalogue for one map."""
+
     connection: Connection
     skymap: SkyMap
     catalog: LoadedCatalog
     grid: WeightGrid
+
+    @cached_property
+    def sample(self) -> SkySample:
+        return SkySample.of(self.skymap, self.catalog.depth_mpc)
+
+    def forecast(self, measure: Measure) -> Forecast:
+        return Forecast(measure, self.sample, self.grid, self.catalog.max_weight)
 
     def best(self, measure: Measure, floor: float | Floats, limit: int) -> Galaxies:
         """The first of the galaxies whose ln score reaches the floor, or their tile's floor."""
@@ -74,7 +85,7 @@ class GalaxyScan:
             yield from map(Galaxies.of, result.partitions(_BATCH_ROWS))
 
     def count(self, measure: Measure) -> int:
-        return int(self._run("SELECT count(*) FROM scored", measure, -math.inf).scalar_one())
+        return int(self._run("SELECT count(*) FROM wanted", measure, -math.inf).scalar_one())
 
     def count_in_region(self, region: Ints) -> int:
         """Galaxies are numbered along the line, so a range's count needs only its two ends."""
@@ -96,7 +107,7 @@ class GalaxyScan:
     def _run(
         self, query: str, measure: Measure, floor: float | Floats, **options: bool
     ) -> CursorResult[Any]:
-        """Runs a query on `scored`: the galaxies that the measure wants, down to the floor."""
+        """Runs a query on the galaxies that are `wanted`, or those `scored` down to the floor."""
         floors, sql = np.broadcast_to(floor, len(self.skymap)), measure.sql()
         tiles, runs = runs_reaching(
             floors, measure, self.skymap, self.grid, self.catalog.max_weight
@@ -124,10 +135,11 @@ class GalaxyScan:
                     WHERE hpx >= run.lower AND hpx < run.upper
                         AND weight >= run.least_weight AND {sql.scanned} OFFSET 0
                 ) AS galaxy OFFSET 0
+            ), wanted AS NOT MATERIALIZED (
+                SELECT * FROM matched WHERE {sql.wanted}
             ), scored AS (
                 SELECT * FROM (
-                    SELECT *, {sql.log_density} + ln(weight) AS log_score
-                    FROM matched WHERE {sql.wanted} OFFSET 0
+                    SELECT *, {sql.log_density} + ln(weight) AS log_score FROM wanted OFFSET 0
                 ) AS measured WHERE log_score >= floor
             ) {query}
         """

@@ -9,18 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyrank.healpix.index import Floats
-from skyrank.ranking.galaxy_forecast import Forecast, SkySample
+from skyrank.ranking.galaxy_forecast import SkySample
 from skyrank.ranking.galaxy_measures import LOG_OF_ZERO, ByVolume
 from skyrank.ranking.galaxy_queries import Galaxies, GalaxyScan
 from skyrank.reference.catalogs.completeness import Coverage
 from skyrank.skymaps.distance import VolumeDensity, comoving_share
 from skyrank.skymaps.hosts import Hosts
-from skyrank.skymaps.skymap import SkyMap
 
 # SQL sums this many of the best galaxies, and the grid stands in for the rest. Each of those counts
 # for less, so their shot noise is under 1 / (2 √n) of the whole. The region's also make its list.
 _IN_THE_REGION, _ANYWHERE = 650, 200
-_NEGLECTED = 1e-3  # a sparse catalogue's sum is complete long before that
+_SMALL_SHARE = 1e-4  # of the sum: galaxies with less add under 0.5% of noise, however few are left
 _STEPS, _DEPTH = 16, 12  # along a line of sight, while ln dP/dV is within _DEPTH of its peak
 
 
@@ -42,33 +41,29 @@ class HostOdds:
         cls,
         scan: GalaxyScan,
         density: VolumeDensity,
-        sample: SkySample,
         region: NDArray[np.bool_],
         mean_density: float | None,
     ) -> Self:
         """With no mean density, the catalogue is taken to be complete."""
         everywhere = ByVolume(scan.grid.bands, density.log_at_distmu > LOG_OF_ZERO, density)
-        forecast = Forecast(everywhere, sample, scan.grid, scan.catalog.max_weight)
-        floors = np.full(
-            len(region), forecast.floor_for_sum(_ANYWHERE, everywhere.inside, _NEGLECTED)
+        forecast = scan.forecast(everywhere)
+        floor = max(
+            forecast.floor_for(_ANYWHERE, everywhere.inside), forecast.floor_at(_SMALL_SHARE)
         )
-        floors[region] = min(floors[0], forecast.floor_for(_IN_THE_REGION, region))
-        leaders, lesser = (
-            scan.best(everywhere, floors, 2 * _IN_THE_REGION),
-            forecast.log_sums_below(floors),
-        )
+        floors = np.where(region, min(floor, forecast.floor_for(_IN_THE_REGION, region)), floor)
+        leaders = scan.best(everywhere, floors, 2 * _IN_THE_REGION)
+        lesser = forecast.log_sums_below(floors)
         missing = np.full(len(lesser), -np.inf)
         if mean_density:
-            missing = _log_missing(density, sample, scan.grid.coverage, mean_density)
+            missing = _log_missing(density, scan.sample, scan.grid.coverage, mean_density)
         catalogued = _log_sum(np.append(lesser, leaders.log_sum[:1]))
         return cls(leaders, lesser, missing, catalogued, bool(mean_density))
 
     def allowing_for(self, listed: Galaxies) -> Self:
         """A list that goes below the leaders can show that the grid's estimate fell short."""
         sums = listed.log_sum[:1][~np.isnan(listed.distance_mpc[:1])]
-        return replace(
-            self, log_catalogued=float(np.fmax.reduce(sums, initial=self.log_catalogued))
-        )
+        catalogued = float(np.fmax.reduce(sums, initial=self.log_catalogued))
+        return replace(self, log_catalogued=catalogued)
 
     @cached_property
     def _log_total(self) -> float:
@@ -86,10 +81,11 @@ class HostOdds:
         log_scores = np.where(np.isnan(galaxies.distance_mpc), np.nan, galaxies.log_score)
         return np.asarray(np.exp(log_scores - self._log_total))
 
-    def for_planning(self, listed: Galaxies, sample: SkySample, skymap: SkyMap) -> Hosts | None:
+    def for_planning(self, listed: Galaxies, scan: GalaxyScan) -> Hosts | None:
         """None if a catalogue that is taken to be complete has no galaxy that could be the host."""
         if self._log_total == math.inf:
             return None
+        sample, skymap = scan.sample, scan.skymap
         others = self.leaders.subset(~np.isin(self.leaders.ordinal, listed.ordinal))
         known = listed.followed_by(others)
         chances = np.nan_to_num(self.of(known))
