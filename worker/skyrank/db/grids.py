@@ -12,8 +12,8 @@ _ROWS_AT_ONCE = 200_000
 _ROW = np.dtype([("hpx", ">i8"), ("values", ">f8", 3)])
 
 
-def store_grid(connection: Connection, catalog_id: int, grid: WeightGrid) -> None:
-    copy_rows(connection, weight_grids, [{"catalog_id": catalog_id, "packed": grid.pack()}])
+def store_grid(connection: Connection, catalog_id: int, packed: bytes) -> None:
+    copy_rows(connection, weight_grids, [{"catalog_id": catalog_id, "packed": packed}])
 
 
 def fetch_grid(connection: Connection, catalog_id: int) -> WeightGrid:
@@ -25,12 +25,11 @@ def fetch_grid(connection: Connection, catalog_id: int) -> WeightGrid:
 
 def store_missing_grids(connection: Connection) -> None:
     """For the catalogues that an earlier release loaded. It needs none of their files."""
-    lacking = catalogs.c.id.not_in(select(weight_grids.c.catalog_id))
+    has_none = catalogs.c.id.not_in(select(weight_grids.c.catalog_id))
+    lacking = select(catalogs.c.id).where(catalogs.c.current, has_none)
     with connection.begin():
-        for catalog_id in connection.scalars(
-            select(catalogs.c.id).where(catalogs.c.current, lacking)
-        ).all():
-            store_grid(connection, catalog_id, _derive_grid(connection, catalog_id))
+        for catalog_id in connection.scalars(lacking).all():
+            store_grid(connection, catalog_id, _derive_grid(connection, catalog_id).pack())
 
 
 def _derive_grid(connection: Connection, catalog_id: int) -> WeightGrid:

@@ -12,11 +12,11 @@ class RankedGalaxy(Part):
     dec: Dec
     distance_mpc: float | None
     score: float | None
-    """Density times weight, relative to the first galaxy. Not the chance of being the host."""
+    """Density, averaged over any distance error, times weight, relative to the first galaxy."""
     probdensity: float
     """Per steradian."""
     probdensity_vol: float | None
-    """Per cubic Mpc."""
+    """Per cubic Mpc, at the stated distance."""
     credible_level: Probability
     """Of the smallest sky region that holds the galaxy."""
     host_probability: Probability | None = None
@@ -29,4 +29,4 @@ class CatalogResult(Part):
     """All the galaxies selected, however many are listed."""
     galaxies: list[RankedGalaxy]
     host_probability: Probability | None = None
-    """The chance that the host is in this catalogue, listed or not."""
+    """The chance that the host is in this catalogue, listed or not. Null as a galaxy's is."""

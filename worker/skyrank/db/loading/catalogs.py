@@ -1,6 +1,7 @@
 """Writes a catalogue as a new partition of the galaxies table."""
 
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from sqlalchemy import Connection, select, text
@@ -55,12 +56,7 @@ def build_catalog(build: Build) -> tuple[int, list[str]]:
             ):
                 build.report("writing", done / count)
             build.report("indexing", 0)
-            store_grid(connection, catalog_id, grid.finish())
-            # This builds the parent's index on the partition, and blocks no reader.
-            attach = (
-                f"ALTER TABLE galaxies ATTACH PARTITION {partition} FOR VALUES IN ({catalog_id})"
-            )
-            connection.execute(text(attach))
+            _attach(connection, catalog_id, grid)
     vacuum(connection, "FREEZE, ANALYZE", partition)
     build.report("indexing", 1)
     return catalog_id, _describe(facts, reader.account())
@@ -91,6 +87,15 @@ def _create_partition(connection: Connection, catalog_id: int) -> str:
     definition = f"LIKE galaxies, CHECK (catalog_id = {catalog_id})"
     connection.execute(text(f"CREATE TABLE {partition} ({definition})"))
     return partition
+
+
+def _attach(connection: Connection, catalog_id: int, grid: GridBuilder) -> None:
+    """Builds the partition's index, which blocks no reader, and finishes the grid meanwhile."""
+    partition = f"{partition_name(catalog_id)} FOR VALUES IN ({catalog_id})"
+    with ThreadPoolExecutor(1, "grid") as pool:
+        packed = pool.submit(lambda: grid.finish().pack())
+        connection.execute(text(f"ALTER TABLE galaxies ATTACH PARTITION {partition}"))
+        store_grid(connection, catalog_id, packed.result())
 
 
 def _facts(

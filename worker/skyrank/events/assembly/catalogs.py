@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from sqlalchemy import Engine
 
@@ -25,9 +24,6 @@ class GalaxyLists:
     hosts: dict[str, Hosts] = field(default_factory=dict)
     """For the catalogues that a telescope plans for, if the map has distances."""
 
-    def __iter__(self) -> Any:
-        return iter((self.catalogs, self.warnings))
-
 
 def rank_catalogs(
     engine: Engine,
@@ -36,7 +32,7 @@ def rank_catalogs(
     skymap: SkyMap,
     distance: Distance | None,
 ) -> GalaxyLists:
-    """The caller's transaction has to keep `loaded` readable meanwhile."""
+    """Every catalogue's list. The caller's transaction has to keep `loaded` readable meanwhile."""
     lists, ranking = GalaxyLists(), settings.ranking
     if not settings.catalogs:
         return lists

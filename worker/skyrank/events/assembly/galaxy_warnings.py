@@ -24,7 +24,7 @@ def galaxy_warnings(
         else:
             reason = f"none of its {catalog.galaxy_count:,} galaxies lies there"
         yield f"No galaxy of {name} is in the {region}: {reason}."
-    if too_far and distance:
+    if too_far and distance and (result.host_probability or 0) < 1 / 2:
         yield (
             f"The event, at about {distance.mean:,.0f} Mpc, lies beyond most of {name} (nine in "
             f"ten of its galaxies are within {catalog.depth_mpc:,.0f} Mpc), so the host is "
