@@ -1,11 +1,19 @@
 """A part that fails costs a warning at first, and follows in a revision once it works."""
 
-import pytest
+from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+from sqlalchemy import text
+
+from skyrank.ranking.reference import current_reference
 from tests.support.alerts import gbm, lvk
+from tests.support.waiting import wait_for
 
 
 def hide(flow, table):
+    """Makes the queries on a table fail. Returns what mends that."""
+    with flow.engine.connect() as connection:
+        current_reference(connection)  # as the daemon has, long before
     flow.query(f"ALTER TABLE {table} RENAME TO hidden")
     return lambda: flow.query(f"ALTER TABLE hidden RENAME TO {table}")
 
@@ -33,6 +41,20 @@ def test_a_failed_part_follows_once_it_works(flow, part):
 
 def test_a_retracted_event_is_not_completed(flow):
     mend = hide(flow, "fields")
-    flow.feed(gbm("ground", trigger=7), lvk("S1a"), lvk("S1a", "RETRACTION"))
+    assert len(flow.feed(gbm("ground", trigger=7), lvk("S1a"), lvk("S1a", "RETRACTION"))) == 3
     mend()
     assert [result.event_id for result in later(flow) + later(flow)] == ["GBM7"]
+
+
+def test_a_part_that_hangs_does_not_hold_up_the_retraction(start):
+    flow, other = start(), start()
+    mend = hide(flow, "fields")
+    flow.feed(lvk("S1a"))
+    mend()
+    with ThreadPoolExecutor() as pool, flow.engine.begin() as blocker:
+        blocker.execute(text("LOCK TABLE fields"))
+        completing = pool.submit(later, flow)
+        wait_for(lambda: flow.query("SELECT 1 FROM pg_locks WHERE NOT granted"))
+        assert other.feed(lvk("S1a", "RETRACTION"))[-1].status == "retracted"
+        assert not completing.done()
+    assert [result.status for result in completing.result()] == ["retracted"]

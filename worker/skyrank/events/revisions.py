@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 
 from skyrank.config import Settings
 from skyrank.db import slack
-from skyrank.db.events import Basis, StoredResult, store_result, stored_result
+from skyrank.db.events import Basis, StoredResult, lock_event, store_result, stored_result
 from skyrank.db.history import region_of
 from skyrank.db.replicas import configured_parts, read_replicas
 from skyrank.errors import SkyrankError
@@ -42,6 +42,12 @@ def require_daemons_parts(connection: Connection, settings: Settings) -> None:
         raise SkyrankError(f"The new revision would lack {names}. Use the daemon's configuration.")
 
 
+def _require_gain(result: Result, lacking: set[str]) -> Result:
+    if not parts_left_out(result) < lacking:
+        raise TryLaterError("No part that was left out works yet.")
+    return result
+
+
 @dataclass
 class Reviser:
     """Issues one revision of an event that the transaction has locked."""
@@ -71,17 +77,23 @@ class Reviser:
         return self._issue(self._rank(choice, basis), basis) if is_due else None
 
     def complete(self) -> Result | None:
-        """A revision with a part that the latest lacks, if any. May raise TryLaterError."""
+        """A revision with a part that the latest lacks, if any. May raise TryLaterError.
+
+        It locks the event itself, after a trial: a part that hangs must not hold up a retraction.
+        """
         latest, choice = self._latest, choice_of(self.connection, self.event_pk, self.settings)
         if not (latest and choice and (lacking := parts_left_out(latest.result))):
             return None
         if current_reference(self.connection).lacking(self.settings) == lacking:
             raise TryLaterError("A load is awaited.", within_seconds=1)
+        with self.connection.begin_nested() as trial:
+            _require_gain(self._rank(choice, self._basis(choice)).result, lacking)
+            trial.rollback()
+        lock_event(self.connection, self.event_pk)
+        if stored_result(self.connection, self.event_pk) != latest:
+            return None  # a later revision has its own job, if it needs one
         basis = self._basis(choice)
-        result = self._issue(self._rank(choice, basis), basis)
-        if not parts_left_out(result) < lacking:
-            raise TryLaterError("No part that was left out works yet.")
-        return result
+        return _require_gain(self._issue(self._rank(choice, basis), basis), lacking)
 
     @cached_property
     def _latest(self) -> StoredResult | None:

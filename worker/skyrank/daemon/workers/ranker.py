@@ -107,11 +107,11 @@ class Ranker:
         if job.kind == Kind.REPORT:
             return self._take_report(connection, job)
         assert job.event_pk
-        lock_event(connection, job.event_pk)
         reviser = Reviser(
             connection, self._settings, job.event_pk, job.announce, launch=in_background
         )
         if job.kind == Kind.REVISE:
+            lock_event(connection, job.event_pk)
             result = reviser.revise(check_partners=True)
         else:
             result = reviser.complete() if job.age < _WORTH_COMPLETING else None
