@@ -4,6 +4,7 @@ import pytest
 
 from skyrank.config import load_settings
 from skyrank.daemon.intake.gcn import consumer_options
+from skyrank.notices.missions import subscribed_topics
 from tests.deploy.files import DEPLOY, MANUAL, SECRET, read_yaml, write_folder
 from tests.support.data import ROOT
 
@@ -14,7 +15,7 @@ def test_compose_reads_and_writes_its_own_broker_and_creates_every_topic():
     broker = consumer_options(settings.gcn)["bootstrap.servers"]
     assert broker == settings.output.kafka["bootstrap.servers"]
     assert f"://{broker}," in services["kafka"]["environment"]["KAFKA_ADVERTISED_LISTENERS"]
-    assert services["topics"]["command"] == list(settings.gcn.topics)
+    assert sorted(services["topics"]["command"]) == sorted(subscribed_topics(settings.gcn))
     assert services["worker"]["ports"][0].endswith(f":{settings.http.port}")
     assert settings.telescopes
 

@@ -3,6 +3,7 @@ from typer.testing import CliRunner
 from skyrank.cli import app
 from skyrank.config import Settings
 from skyrank.daemon.intake.replay import topic_of
+from skyrank.notices.missions import subscribed_topics
 from skyrank.notices.parse import parse_notice
 from skyrank.skymaps.localization import localize
 
@@ -25,4 +26,5 @@ def test_it_writes_test_notices_that_the_daemon_reads_and_fetches_nothing_for(tm
     assert len({notice.event_id for notice in notices[:3]}) == 1
     assert notices[0].time < notices[1].time < notices[2].time
     assert all(notice.is_test and not notice.links_map for notice in notices)
-    assert all(topic_of(file.read_bytes(), SETTINGS) in SETTINGS.gcn.topics for file in files)
+    topics = subscribed_topics(SETTINGS.gcn)
+    assert all(topic_of(file.read_bytes(), SETTINGS) in topics for file in files)

@@ -15,7 +15,6 @@ from tests.support.data import ROOT
 FOLDER = ROOT / "build/peers"
 # Of circles with the areas of the real fields.
 _RADII_DEG = {"ztf": 3.85, "goto": 2.39}
-_TIME_FOR_ANY_SLEW = {"readout_seconds": 70}
 
 
 class Answer(NamedTuple):
@@ -27,28 +26,26 @@ class Answer(NamedTuple):
 
 def peers_on(case: Case) -> dict[str, Answer]:
     """By the name of each peer and setting."""
-    # Neither pays for a slew. Given this much for the readout, neither can be short of time.
-    unhurried = _changed(case, lambda _, t: t | {"schedule": t["schedule"] | _TIME_FOR_ANY_SLEW})
+    has_filters = any("filters" in each["schedule"] for each in case.telescopes.values())
+    # Neither pays for a slew, and gwemopt starts a field just before it has risen. The careful
+    # runs leave time for any slew, as a change of filter nearly does, and keep a little higher.
+    slack = {} if has_filters else {"readout_seconds": 70}
+    careful = _changed(case, lambda _, each: each | {"schedule": each["schedule"] | slack})
     main_grid = ["--scheduleType=greedy", "--doUsePrimary"]  # it does not see that fields overlap
     runs = {
-        "gwemopt, default": (case, []),
-        "gwemopt, greedy": (case, main_grid[:1]),
+        "gwemopt": (case, []),
+        "gwemopt, careful": (careful, ["--airmass=2.35"]),
         "gwemopt, main grid": (case, main_grid),
+        "gwemopt, both": (careful, [*main_grid, "--airmass=2.35"]),
     }
-    has_filters = any("filters" in each["schedule"] for each in case.telescopes.values())
-    if has_filters:
-        in_blocks = [*main_grid, "--doAlternatingFilters", "--doBalanceExposure"]
-        runs["gwemopt, in blocks"] = case, in_blocks
-    else:
-        runs["gwemopt, unhurried"] = unhurried, main_grid
     answers = {name: Answer(case, **_run("gwemopt", *run)) for name, run in runs.items()}
     if not has_filters:
         with_discs = _changed(case, _as_disc)
         answer = _run("tilepy", with_discs, [])
         answers["tilepy"] = Answer(case, **answer)
         answers["tilepy, on its discs"] = Answer(with_discs, **answer)
-        answer = _run("tilepy", _changed(unhurried, _as_disc), [])
-        answers["tilepy, unhurried"] = Answer(case, **answer)
+        answer = _run("tilepy", _changed(careful, _as_disc), [])
+        answers["tilepy, careful"] = Answer(case, **answer)
     return answers
 
 
