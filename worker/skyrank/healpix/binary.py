@@ -9,10 +9,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pydantic_core import to_json
-from sqlalchemy import ARRAY, BigInteger, Connection, DateTime, Double, Integer, TableClause, Text
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Connection,
+    DateTime,
+    Double,
+    Integer,
+    LargeBinary,
+    TableClause,
+    Text,
+)
+from sqlalchemy.dialects.postgresql import ARRAY
 
-COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
-COPY_TRAILER = struct.pack(">h", -1)
+_COPY_HEADER = b"PGCOPY\n\xff\r\n\0" + bytes(8)
+_COPY_TRAILER = struct.pack(">h", -1)
 _NULL = struct.pack(">i", -1)
 _TYPE_IDS = {"i8": 20, "i4": 23, "f4": 700, "f8": 701}
 _LEVEL_14_SHIFT = 30
@@ -109,13 +120,14 @@ def encode_columns(columns: Collection[Any]) -> bytes:
 
 
 _ENCODERS: dict[type, Callable[[Any], bytes]] = {
-    BigInteger: struct.Struct(">q").pack,  # before Integer, of which it is a kind
+    BigInteger: struct.Struct(">q").pack,
     Integer: struct.Struct(">i").pack,
     Double: struct.Struct(">d").pack,
     DateTime: lambda time: struct.pack(">q", (time - _EPOCH) // timedelta(microseconds=1)),
+    Boolean: struct.Struct("?").pack,
     Text: str.encode,
     ARRAY: encode_array,
-    object: bytes,
+    LargeBinary: bytes,
 }
 
 
@@ -125,8 +137,7 @@ def copy_rows(
     """COPY a few large rows, which have the same keys. An INSERT would have to quote them."""
 
     def encode(name: str, value: Any) -> bytes | None:
-        kind = next(kind for kind in _ENCODERS if isinstance(table.c[name].type, kind))
-        return None if value is None else _ENCODERS[kind](value)
+        return None if value is None else _ENCODERS[type(table.c[name].type)](value)
 
     encoded = [encode_row([encode(name, row[name]) for name in rows[0]]) for row in rows]
     copy_binary(connection, table, rows[0], encoded)
@@ -143,14 +154,14 @@ def copy_binary(
     """COPY encoded rows into a table, inside the connection's transaction."""
     quoting = connection.dialect.identifier_preparer
     target = f"{quoting.format_table(table)} ({', '.join(map(quoting.quote, columns))})"
-    stream = io.BytesIO(b"".join([COPY_HEADER, *rows, COPY_TRAILER]))
+    stream = io.BytesIO(b"".join([_COPY_HEADER, *rows, _COPY_TRAILER]))
     _copy(connection, f"COPY {target} FROM STDIN (FORMAT binary, FREEZE {freeze})", stream)
 
 
 def copy_out(connection: Connection, query: str) -> list[memoryview]:
     """A query's one column of bytes. An ordinary result would bring them in hexadecimal."""
     _copy(connection, f"COPY ({query}) TO STDOUT (FORMAT binary)", stream := io.BytesIO())
-    cells, rest = [], stream.getbuffer()[len(COPY_HEADER) : -len(COPY_TRAILER)]
+    cells, rest = [], stream.getbuffer()[len(_COPY_HEADER) : -len(_COPY_TRAILER)]
     while rest:
         end = _ROW_OF_ONE.size + _ROW_OF_ONE.unpack_from(rest)[1]
         cells.append(rest[_ROW_OF_ONE.size : end])
