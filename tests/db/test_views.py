@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 import sqlalchemy as sa
+from astropy.coordinates import SkyCoord
 
 from skyrank.db.skymaps import store_skymap
 from skyrank.db.tables import reference
@@ -16,7 +17,9 @@ from skyrank.skymaps.skymap import Distances, SkyMap
 from tests.healpix import shapes
 from tests.healpix.manual import PAGE, examples
 from tests.healpix.shapes import SKY, STERADIANS, runs_of, united
+from tests.support.alerts import lvk
 from tests.support.postgres import migrated
+from tests.web.observatory import observatory
 
 RNG = np.random.default_rng(4)
 BOUNDS, DENSITY = shapes.random_map(RNG)
@@ -107,11 +110,12 @@ def test_the_manual_lists_every_view_and_column(ask):
     rows = {line.split("`")[1]: line for line in PAGE.splitlines() if line.startswith("| `")}
     for joined in ("field_galaxies", "map_fields", "map_galaxies"):
         rows[joined] += rows[joined.partition("_")[2]]
+    rows["schedules"] += rows["plans"]
     columns = ask("""
         SELECT table_name, column_name FROM information_schema.columns
         WHERE table_schema = 'skyrank'
     """)
-    assert len({view for view, _ in columns}) == 9
+    assert len({view for view, _ in columns}) == 13
     assert [(view, name) for view, name in columns if f"`{name}`" not in rows[view]] == []
 
 
@@ -202,3 +206,44 @@ def test_functions_at_their_limits(ask):
     assert row == (pytest.approx(1), 0, None, None, 0, 0, 2 * STERADIANS, None)
     with pytest.raises(sa.exc.DataError, match="above 0 and at most 1, not 90"):
         ask("SELECT skyrank.credible_region(2, 90)")
+
+
+def test_galactic_latitude(ask):
+    sky = SkyCoord([0, 192.85948, 266.4, 12.85948], [0, 27.12825, -28.9, -27.12825], unit="deg")
+    calls = (f"skyrank.galactic_latitude({each.ra.deg}, {each.dec.deg})" for each in sky)
+    assert ask(f"SELECT {', '.join(calls)}")[0] == pytest.approx(sky.galactic.b.deg, abs=1e-4)
+    for view in ("fields", "map_fields"):
+        [(latitude,)] = ask(f"SELECT DISTINCT galactic_latitude FROM skyrank.{view}")
+        assert latitude == pytest.approx(sky[0].galactic.b.deg, abs=1e-4)
+
+
+def test_the_latest_results_lists_until_it_is_retracted(start, tmp_path):
+    (folder := tmp_path / "observatory").mkdir()
+    config = observatory(folder)
+    config["telescopes"]["bare"] = {"size_deg": [20, 20]}
+    flow = start(**config)
+    *_, result = flow.feed(lvk(), lvk(kind="UPDATE", seconds=900))
+    part, catalog = result.telescopes["scope"], result.catalogs["gal"]
+    assert part.schedule
+    assert flow.query("""
+        SELECT telescope, start_time, end_time, field_id, filter, cumulative_probability
+        FROM skyrank.schedules ORDER BY start_time
+    """) == [
+        ("scope", each.start, each.end, each.id, each.filter, each.cumulative_probability)
+        for each in part.schedule
+    ]
+    plan = flow.query("SELECT step, field_id FROM skyrank.plans WHERE telescope = 'scope'")
+    assert dict(plan) == {step: each.id for step, each in enumerate(part.plan, 1)}
+    assert flow.query("SELECT network, telescopes, covered_probability FROM skyrank.networks") == [
+        ("north", ["scope"], result.networks["north"].covered_probability)
+    ]
+    hosts = {galaxy.name: galaxy.host_probability for galaxy in catalog.galaxies}
+    assert max(hosts.values()) > 0
+    for rows in (
+        f"ranked_galaxies WHERE catalog_host_probability = {catalog.host_probability}",
+        "map_galaxies WHERE map_id = skyrank.latest_map('S300101a') AND host_probability >= 0",
+    ):
+        assert dict(flow.query(f"SELECT name, host_probability FROM skyrank.{rows}")) == hosts
+    flow.feed(lvk(kind="RETRACTION", seconds=1000))
+    for view in ("schedules", "plans", "networks", "ranked_galaxies"):
+        assert flow.query(f"SELECT * FROM skyrank.{view}") == []
