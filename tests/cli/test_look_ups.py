@@ -1,6 +1,7 @@
 """`show` and `locate`."""
 
 import io
+import json
 from datetime import UTC, datetime
 
 import astropy.units as u
@@ -17,6 +18,12 @@ from tests.support.stored_events import observer_of
 SOUTH = blob(197, -23, 10)
 
 
+def without_map(alert):
+    content = json.loads(alert)
+    content["event"]["skymap"] = None
+    return json.dumps(content).encode()
+
+
 @pytest.fixture(scope="module")
 def observer(cluster, tmp_path_factory):
     folder = tmp_path_factory.mktemp("look-ups")
@@ -30,6 +37,7 @@ def observer(cluster, tmp_path_factory):
             lvk("Swide", skymap=blob(205, -20, 20)),
             lvk("Ssouth", skymap=SOUTH),
             gbm("alert"),
+            without_map(lvk("Swaits", "EARLYWARNING")),
         )
         observer.pipeline.feed(*(lvk(f"MS{n}", skymap=blob(10, 0)) for n in range(5)))
         observer.pipeline.query(
@@ -43,11 +51,37 @@ def listed(observer, *words):
 
 
 def test_recent_events_are_not_buried_by_test_events(observer):
-    real = ["GBM915170400", "Ssouth", "Swide", "Sgone", "Smoved", "Sold"]
+    real = ["Swaits", "Ssouth", "Swide", "Sgone", "Smoved", "Sold"]
     assert listed(observer) == ["MS4", "MS3", "MS2", *real]
     assert listed(observer, "--tests") == ["MS4", "MS3", "MS2", "MS1", "MS0", *real]
-    assert listed(observer, "--limit", 1) == ["MS4", "GBM915170400"]
+    assert listed(observer, "--limit", 1) == ["MS4", "Swaits"]
     assert "RETRACTED" in observer.run("show")
+
+
+def test_an_alert_with_no_map_is_shown_as_awaiting_one(observer):
+    (row,) = (line for line in observer.run("show").splitlines() if "Swaits" in line)
+    assert "a map is awaited" in row
+    shown = observer.run("show", "Swaits")
+    assert shown.startswith("Swaits: EARLYWARNING; a map is awaited")
+    assert "False alarms" in shown
+    assert "a map is awaited" in observer.error("show", "Swaits", "--json")
+
+
+def test_an_events_nature_is_given_in_words(observer):
+    alert = json.loads(lvk("Sfaint"))
+    alert["event"] |= {
+        "far": 1 / (3 * 86400),
+        "significant": False,
+        "classification": {"Terrestrial": 0.3, "NSBH": 0.7, "BNS": 0},
+        "properties": {"HasNS": 0.6},
+    }
+    (path := observer.folder / "faint.json").write_text(json.dumps(alert))
+    assert {
+        "  Kind: neutron star–black hole merger (70%), low significance",
+        "  Class: NSBH 70%, Terrestrial 30%",
+        "  If real: HasNS 60%",
+        "  False alarms: 1 per 3 days",
+    } < set(observer.run("show", path).splitlines())
 
 
 def test_the_json_list_is_each_events_latest_result(observer):

@@ -6,9 +6,29 @@ from contextlib import contextmanager
 from typer.testing import CliRunner
 
 from skyrank.cli import app, explain
+from tests.support.alerts import small_reference
 from tests.support.pipeline import pipeline
 
 PALOMAR = {"latitude": 33.357, "longitude": -116.860, "height": 1712}
+
+
+def observatory(folder):
+    """Settings for a network of two telescopes, and a narrow one that points at galaxies."""
+    config = small_reference(folder)
+    scope = config["telescopes"]["scope"] | {"site": PALOMAR}
+    schedule = {"exposure_seconds": 300, "max_minutes": 70}
+    two_filters = schedule | {"filters": ["g", "H-alpha"], "treasuremap_id": 47}
+    narrow = {"size_deg": [0.2, 0.2], "site": PALOMAR, "catalog": "gal"}
+    config["telescopes"] = {
+        "scope": scope | {"schedule": two_filters},
+        "partner": scope | {"schedule": schedule},
+        "narrow": narrow | {"pointing": "free", "schedule": schedule},
+    }
+    config["catalogs"]["gal"]["mean_density"] = 1e-4
+    return config | {
+        "networks": {"pair": {"telescopes": ["scope", "partner"]}},
+        "ranking": {"max_galaxies": 20},
+    }
 
 
 class Observer:

@@ -86,17 +86,16 @@ def _facts(result: Result) -> Iterable[str]:
     for label, shares in (("Class", likely), ("If real", facts.properties(result))):
         if shares:
             yield f"{label}: " + ", ".join(f"{key} {words.percent(p)}" for key, p in shares.items())
+    is_circle = result.skymap and result.skymap.origin == "error-circle"
     for label, text in words.described(result):
-        if label not in _SAID_OTHERWISE:
+        if label not in _SAID_OTHERWISE and (label != "Position" or is_circle):
             yield f"{label}: {text}"
     if skymap := result.skymap:
-        areas = (
-            f"{figure(skymap.area_90_deg2)} deg² (90%), {figure(skymap.area_50_deg2)} deg² (50%)"
-        )
+        areas = f"{words.area(skymap.area_90_deg2)} (90%), {words.area(skymap.area_50_deg2)} (50%)"
         yield f"Map ({skymap.origin}): {areas}, peak at {skymap.peak.ra:.2f} {skymap.peak.dec:+.2f}"
         if distance := skymap.distance_mpc:
             yield f"Distance: {figure(distance.mean)} ± {figure(distance.std)} Mpc"
-        if skymap.url and skymap.origin == "error-circle":
+        if skymap.url and is_circle:
             yield f"Its real map will be at {skymap.url}"
     if (changes := result.changes) and not changes.same_map:
         yield (

@@ -25,6 +25,12 @@ def fitted(text: str, width: int) -> str:
     return text if len(text) <= width else text[: width - 1] + "…"
 
 
+def _half_size(text: str) -> Floats:
+    """Half the width and height that a label takes, in points."""
+    lines = text.split("\n")
+    return np.array([max(map(len, lines)) * _CHARACTER_WIDTH + 3, len(lines) * (_SIZE + 2)]) / 2
+
+
 class Labels:
     """First come, first placed. A label that finds no room is left out."""
 
@@ -45,7 +51,7 @@ class Labels:
     def on(self, position: Floats, text: str, colour: str) -> None:
         """At a position, or nudged a little off it."""
         for offset in [np.zeros(2), *_NUDGE * np.array(_DIRECTIONS)]:
-            if self._is_free(box := self._box(position, offset, len(text))):
+            if self._is_free(box := self._box(position, offset, _half_size(text))):
                 self._taken.append(box)
                 self._axes.annotate(
                     text,
@@ -64,10 +70,11 @@ class Labels:
 
     def beside(self, position: Floats, text: str, colour: str) -> None:
         """A label at the end of a leader line, as near as it can be without hiding much."""
+        half = _half_size(text)
         choices, start = [], self._axes.transData.transform(position)
         for offset in (reach * np.array(way) for reach in _REACHES for way in _DIRECTIONS):
-            to_middle = np.array([np.sign(offset[0]) * len(text) * _CHARACTER_WIDTH / 2, 0])
-            if self._is_free(box := self._box(position, offset + to_middle, len(text))):
+            to_middle = np.array([np.sign(offset[0]) * half[0], 0])
+            if self._is_free(box := self._box(position, offset + to_middle, half)):
                 line = Path([start, start + offset * self._pixels_per_point])
                 crosses = any(
                     line.intersects_bbox(label) or other.intersects_bbox(box)
@@ -95,10 +102,9 @@ class Labels:
             zorder=9,
         )
 
-    def _box(self, position: Floats, offset: Floats, characters: int) -> Bbox:
-        middle = self._axes.transData.transform(position) + offset * self._pixels_per_point
-        half = np.array([characters * _CHARACTER_WIDTH + 3, _SIZE + 2]) / 2 * self._pixels_per_point
-        return Bbox([middle - half, middle + half])
+    def _box(self, position: Floats, offset: Floats, half: Floats) -> Bbox:
+        middle = self._axes.transData.transform(position)
+        return Bbox(middle + np.array([offset - half, offset + half]) * self._pixels_per_point)
 
     def _is_free(self, box: Bbox) -> bool:
         inside = all(self._axes.bbox.contains(*corner) for corner in box.get_points())

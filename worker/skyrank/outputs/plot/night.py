@@ -26,6 +26,7 @@ _TWILIGHTS_DEG = (-18, -12, -6, 0)
 _FILTER_MARKERS = "ox^+s*"
 _MOON: Style = {"color": GREY, "linewidth": 1.3, "linestyle": (0, (4, 2)), "label": "Moon"}
 _PEAK: Style = {"color": theme.CONTOURS[0.9]["color"], "linewidth": 1, "label": "The map's peak"}
+_NETWORK: Style = {"color": INK, "linewidth": 3.2, "zorder": 1.9}  # it may lie under a member's
 _LIMIT: Style = {"color": GREY, "linewidth": 0.9, "linestyle": ":", "label": "Lowest altitude"}
 
 
@@ -151,7 +152,7 @@ def _draw_coverage(
     for name, network in result.networks.items():
         exposures = (each for member in network.telescopes for each in schedules.get(member, ()))
         gains = [(each.end, each.added_probability) for each in exposures]
-        climb(gains, network.covered_probability, f"Network {fitted(name, 12)}", {"color": INK})
+        climb(gains, network.covered_probability, f"Network {fitted(name, 12)}", _NETWORK)
     axes.set_title("Probability covered", loc="left", size=10.5, weight="bold", pad=4)
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(lambda share, _: f"{100 * share:.3g}%")

@@ -35,8 +35,8 @@ _COVERED_TINT = 0.07
 _GALAXIES_NAMED = 3
 _POINTINGS_NUMBERED = 10
 _ROOM_FOR_A_NUMBER = 1 / 22  # of the panel's width
-_SMALLEST_OUTLINE = 1 / 70
-_SMALL_FIELD: theme.Style = {"marker": "s", "ms": 7.5, "mfc": "none", "mew": 0.8, "ls": ""}
+_SMALLEST_OUTLINE = 1 / 100
+_SMALL_FIELD: theme.Style = {"marker": "s", "mfc": "none", "mew": 0.7, "ls": "", "zorder": 5}
 
 
 class Panel:
@@ -139,11 +139,13 @@ class Panel:
             if self.shows(*(position := self.project(galaxy.ra, galaxy.dec))):
                 chance = galaxy.host_probability
                 label = f"#{galaxy.rank} {fitted(galaxy.name, 22)}"
-                labels.beside(position, label + (f" ({coverage(chance)})" if chance else ""), INK)
+                labels.beside(
+                    position, label + (f"\nhost: {coverage(chance)}" if chance else ""), INK
+                )
 
     def _draw_plan(self, plan: Plan, labels: Labels) -> None:
         """Outlines, and a marker for each field that is too small for one."""
-        lines, markers = [np.empty((2, 0))], [np.full(2, np.nan)]
+        lines = [np.empty((2, 0))]
         for place, pointing in enumerate(plan.pointings):
             centre = self.project(pointing.ra, pointing.dec)
             rim = self._curve(*plan.outlines[place]) if place in plan.outlines else centre[:, None]
@@ -151,11 +153,11 @@ class Panel:
             if size > _SMALLEST_OUTLINE:
                 lines += [rim, np.full((2, 1), np.nan)]
             else:
-                markers.append(centre)
+                side = 7.5 if place < _POINTINGS_NUMBERED else 3  # a galaxy's mark fits in 7.5
+                self.axes.plot(*centre, ms=side, **plan.style | _SMALL_FIELD)
             if place < _POINTINGS_NUMBERED and size > _ROOM_FOR_A_NUMBER:
                 labels.on(centre, str(place + 1), plan.style["color"])
         self.axes.plot(*np.hstack(lines), **plan.style, zorder=5, solid_capstyle="round")
-        self.axes.plot(*np.transpose(markers), **plan.style | _SMALL_FIELD, zorder=5)
 
     def _tint(self, scene: Scene) -> Floats:
         """Tints what the plans cover, chip by chip, and returns 1 for those pixels."""

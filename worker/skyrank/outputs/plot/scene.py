@@ -16,7 +16,7 @@ from skyrank.outputs.plot.footprints import Footprints, targets
 from skyrank.outputs.plot.labels import fitted
 from skyrank.outputs.plot.theme import INK, PAPER, Style
 from skyrank.outputs.plot.views import outline
-from skyrank.outputs.words import amount, coverage
+from skyrank.outputs.words import area, coverage
 from skyrank.planning.ephemeris import sun_position
 from skyrank.skymaps.skymap import SkyMap
 
@@ -56,7 +56,7 @@ def compose(result: Result, skymap: SkyMap, footprints: Footprints) -> Scene:
         scene.legend.append(Line2D([], [], label=label, **style))
 
     for level, style in theme.CONTOURS.items():
-        explain(f"{level:.0%} region: {_area(skymap.credible_area_deg2(level))}", style)
+        explain(f"{level:.0%} region: {area(skymap.credible_area_deg2(level))}", style)
 
     for (name, telescope), colour in zip(result.telescopes.items(), cycle(theme.TELESCOPES)):
         regions, style = footprints.get(name, []), {"color": colour, "linewidth": 0.9}
@@ -92,7 +92,3 @@ def _plan_summary(telescope: TelescopeResult) -> str:
     if last.cumulative_host_probability is not None:
         return f"{fields}, host {coverage(last.cumulative_host_probability)}"
     return f"{fields}, {coverage(last.cumulative_probability)}"
-
-
-def _area(deg2: float) -> str:
-    return f"{amount(deg2)} deg²" if deg2 >= 0.1 else f"{amount(deg2 * 3600)} arcmin²"
