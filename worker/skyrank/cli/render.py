@@ -11,10 +11,12 @@ from skyrank.message import Result
 from skyrank.message.catalogs import CatalogResult
 from skyrank.message.telescopes import Exposure, Pointing, RankedField, Target, TelescopeResult
 from skyrank.outputs import facts, words
+from skyrank.reference.telescopes.free_ids import normalise_free_id
 from skyrank.text import printable
 
 # The terminal gives these with their own names, and with more figures than a card has room for.
 _SAID_OTHERWISE = ("Class", "If real", "Area", "Distance")
+_WIDEST_UNWRAPPED = 24
 
 Cells = dict[str, object]
 """A row of a table, by heading."""
@@ -25,15 +27,21 @@ def say(line: str = "", style: str = "") -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for heading in headings:
-        table.add_column(Text(heading), overflow="fold")
-    for row in rows:
-        table.add_row(*(Text("-" if cell is None else printable(str(cell))) for cell in row))
+    """Only long cells and the last column wrap, so that a narrow terminal splits no id."""
     console = Console()
     if not console.is_terminal:
         console.width = 200  # a file has no edge to fold at
-    console.print(table)
+    lines = [["-" if cell is None else printable(str(cell)) for cell in row] for row in rows]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, collapse_padding=console.width < 100)
+    for place, column in enumerate(zip(headings, *lines, strict=True), start=1):
+        width = max(map(len, column))
+        is_whole = width <= _WIDEST_UNWRAPPED and place < len(headings)
+        table.add_column(
+            Text(column[0]), overflow="fold", no_wrap=is_whole, min_width=width if is_whole else 5
+        )
+    for line in lines:
+        table.add_row(*map(Text, line))
+    console.print(table, crop=False)
 
 
 def percent(probability: float) -> str:
@@ -191,6 +199,8 @@ def _print_rows(rows: Iterable[Cells]) -> None:
 
 def _position(entry: RankedField | Target) -> Cells:
     latitude = None if entry.galactic_latitude is None else f"{entry.galactic_latitude:+.0f}°"
+    if normalise_free_id(entry.id):  # which is its position
+        return {"Field": entry.id, "RA": None, "Dec": None, "b": latitude}
     return {"Field": entry.id, "RA": f"{entry.ra:.3f}", "Dec": f"{entry.dec:+.3f}", "b": latitude}
 
 
@@ -199,7 +209,7 @@ def _gain(target: Target) -> Cells:
     return {
         "Covered": percent(target.cumulative_probability),
         "Host": None if host is None else percent(host),
-        "Galaxies": ", ".join(names[:2]) + f" +{len(names) - 2}" * (len(names) > 2) or None,
+        "Galaxies": names[0] + f" +{len(names) - 1}" * (len(names) > 1) if names else None,
     }
 
 

@@ -28,7 +28,9 @@ def fitted(text: str, width: int) -> str:
 def _half_size(text: str) -> Floats:
     """Half the width and height that a label takes, in points."""
     lines = text.split("\n")
-    return np.array([max(map(len, lines)) * _CHARACTER_WIDTH + 3, len(lines) * (_SIZE + 2)]) / 2
+    return np.array(
+        [max(map(len, lines)) * _CHARACTER_WIDTH / 2 + 1.5, len(lines) * (_SIZE / 2 + 1)]
+    )
 
 
 class Labels:

@@ -149,13 +149,13 @@ class Panel:
         for place, pointing in enumerate(plan.pointings):
             centre = self.project(pointing.ra, pointing.dec)
             rim = self._curve(*plan.outlines[place]) if place in plan.outlines else centre[:, None]
-            size = np.ma.masked_invalid(rim[1]).ptp() / self._right
-            if size > _SMALLEST_OUTLINE:
+            width, height = np.ma.masked_invalid(rim).ptp(axis=1).filled(0) / self._right
+            if max(width, height) > _SMALLEST_OUTLINE:
                 lines += [rim, np.full((2, 1), np.nan)]
             else:
                 side = 7.5 if place < _POINTINGS_NUMBERED else 3  # a galaxy's mark fits in 7.5
                 self.axes.plot(*centre, ms=side, **plan.style | _SMALL_FIELD)
-            if place < _POINTINGS_NUMBERED and size > _ROOM_FOR_A_NUMBER:
+            if place < _POINTINGS_NUMBERED and height > _ROOM_FOR_A_NUMBER:
                 labels.on(centre, str(place + 1), plan.style["color"])
         self.axes.plot(*np.hstack(lines), **plan.style, zorder=5, solid_capstyle="round")
 

@@ -22,6 +22,7 @@ from skyrank.skymaps.skymap import SkyMap
 
 _FIELD_KEY: Style = {"marker": "s", "ms": 10, "mfc": "none", "mew": 1.3, "ls": ""}
 _GALAXY_MARKERS = ("o", "D", "^", "s", "v")
+_FIELDS_IN_FULL = 60
 _GALAXIES_SHOWN = 10
 _NAME_LENGTH = 12
 
@@ -59,8 +60,15 @@ def compose(result: Result, skymap: SkyMap, footprints: Footprints) -> Scene:
         explain(f"{level:.0%} region: {area(skymap.credible_area_deg2(level))}", style)
 
     for (name, telescope), colour in zip(result.telescopes.items(), cycle(theme.TELESCOPES)):
-        regions, style = footprints.get(name, []), {"color": colour, "linewidth": 0.9}
-        outlines = {place: outline(edges) for place, edges in enumerate(regions) if edges.size}
+        regions = footprints.get(name, [])
+        # Hundreds of fields would hide the map and take seconds, so they are thinner and rougher.
+        crowding = 1 + len(regions) // _FIELDS_IN_FULL
+        style = {"color": colour, "linewidth": max(0.25, 0.9 / crowding**0.5)}
+        outlines = {
+            place: outline(edges, max(300, 10_000 // crowding**2))
+            for place, edges in enumerate(regions)
+            if edges.size
+        }
         scene.plans.append(Plan(targets(telescope), outlines, ranges.union(*regions), style))
         explain(f"{fitted(name, _NAME_LENGTH)}: {_plan_summary(telescope)}", style | _FIELD_KEY)
 

@@ -47,9 +47,9 @@ def close_up(skymap: SkyMap) -> View | None:
     }
 
 
-def outline(edges: Ints) -> tuple[Floats, Floats]:
+def outline(edges: Ints, max_ranges: int = 10_000) -> tuple[Floats, Floats]:
     """RA and Dec around a footprint's convex hull. Tracing every chip would hide the map."""
-    points = _points_in(edges)
+    points = _points_in(edges.reshape(-1, 2)[:: 1 + len(edges) // 2 // max_ranges].ravel())
     plane, _ = _tangent_plane(points, points.mean(axis=0))
     corners = points[ConvexHull(plane, qhull_options="QJ").vertices]
     sides = np.linspace(corners, np.roll(corners, -1, axis=0), 9, axis=1)
