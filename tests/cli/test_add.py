@@ -25,7 +25,8 @@ def slack():
 
 @pytest.fixture
 def outputs(slack):
-    return {"output": OUTPUT, "slack": slack.bot | {"pictures": False}}
+    web = {"public_url": "https://sky.example.org"}
+    return {"output": OUTPUT, "slack": slack.bot | {"pictures": False}, "web": web}
 
 
 @pytest.fixture
@@ -103,6 +104,7 @@ def test_a_published_position_gets_a_card(add, daemon, slack):
     delivery = SlackDelivery(daemon.engine, daemon.settings)
     wait_for(lambda: delivery.step() is None)
     assert [card.text.split(":")[0] for card in slack.cards] == ["GRB300101B"]
+    assert "<https://sky.example.org/events/GRB300101B|" in slack.cards[0].body
     assert waiting(daemon) == (3, 0)
 
 

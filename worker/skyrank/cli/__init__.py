@@ -20,6 +20,7 @@ from skyrank.cli import (
     rank,
     run,
     sample,
+    serve,
     show,
     slack,
 )
@@ -33,7 +34,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-for module in (run, load, rank, add, sample, broker, show, export, locate, observed, operate):
+for module in (
+    run,
+    load,
+    rank,
+    add,
+    sample,
+    broker,
+    show,
+    export,
+    locate,
+    observed,
+    operate,
+    serve,
+):
     app.add_typer(module.commands)
 app.add_typer(slack.commands, name="slack")
 

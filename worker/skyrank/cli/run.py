@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import threading
+from typing import Annotated
 
 import typer
 
@@ -16,12 +17,16 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's 
 
 
 @commands.command()
-def demo() -> None:
+def demo(
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Stay up afterwards, with the page.")
+    ] = False,
+) -> None:
     """Show the whole system at work, with no account, network or set-up."""
     from skyrank.cli.demo import run_demo
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it still cleans up
-    run_demo()
+    run_demo(serve=serve)
 
 
 @commands.command()

@@ -36,7 +36,9 @@ def preview(
     settings = read_settings(config)
     for result in rank_sources(settings, sources):
         wake = settings.slack.mention if deserves_mention(result, settings.slack) else ()
-        card = build_card(result, wake=wake)
+        card = build_card(
+            result, wake=wake, page=settings.web.event_url(result.event_id, result.is_test)
+        )
         if as_json:
             typer.echo(json.dumps({"text": card.text, "blocks": card.blocks}))
         else:

@@ -1,15 +1,16 @@
 """The demo's story: a merger that is updated and retracted, then a gamma-ray burst."""
 
 import tempfile
+import threading
 import time
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from skyrank.cli.demo import stage
 from skyrank.cli.render import print_result, say
-from skyrank.config import load_settings
+from skyrank.config import Settings, load_settings
 from skyrank.daemon.intake.replay import Replayer
 from skyrank.daemon.samples import blob_fits, gbm_notice, lvk_alert
 from skyrank.errors import SkyrankError
@@ -24,8 +25,10 @@ _GBM_TOPIC = f"{CLASSIC_PREFIX}FERMI_GBM_FIN_POS"
 _PATIENCE_SECONDS = 60
 
 
-def run_demo() -> None:
-    say("Everything in this demo is generated: the alerts, the telescope and the galaxies.", "bold")
+def run_demo(*, serve: bool) -> None:
+    say(
+        "Everything in this demo is generated: the alerts, the telescopes and the galaxies.", "bold"
+    )
     say("Starting PostgreSQL, a loopback Kafka broker and the daemon...")
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="skyrank-demo-")))
@@ -39,7 +42,17 @@ def run_demo() -> None:
         stack.enter_context(stage.running_daemon(config))
         subscriber = Subscriber(settings.output.kafka, [settings.output.topic], from_beginning=True)
         _perform(_Audience(replayer, stack.enter_context(closing(subscriber))), maps)
+        if serve:
+            _serve(settings)
     say("The demo has cleaned up. `skyrank init` starts a configuration of your own.", "bold")
+
+
+def _serve(settings: Settings) -> None:
+    from skyrank.web import serving
+
+    with serving(settings) as address, suppress(KeyboardInterrupt):
+        _announce(f"The page is at {address} until you press Ctrl-C.")
+        threading.Event().wait()
 
 
 @dataclass

@@ -93,7 +93,7 @@ class Conversation:
         else:
             wakes = deserves_mention(result, self.slack)
         wake = self.slack.mention if wakes else ()
-        page = self.web.public_url
+        page = self.web.event_url(result.event_id, result.is_test)
         told = replace(card, revision=result.revision, mentioned=card.mentioned or wakes)
 
         def post_card() -> Card:
