@@ -29,6 +29,15 @@ def clock(time: datetime) -> str:
     return f"{time.day} {time:%b %H:%M}"
 
 
+def until(start: datetime, end: datetime) -> str:
+    """A stretch of time, with the end's day only where it is in doubt."""
+    return f"{clock(start)}–{f'{end:%H:%M}' if (end - start).days < 1 else clock(end)} UTC"
+
+
+def coverage(probability: float) -> str:
+    return words.coverage(probability) if probability else "0%"
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
@@ -42,8 +51,9 @@ def link_host(url: str | None) -> str | None:
 FILTERS: dict[str, Callable[..., Any]] = {
     "clock": clock,
     "counted": counted,
-    "coverage": words.coverage,
+    "coverage": coverage,
     "link_host": link_host,
     "relative": relative,
     "sentence": lambda text: text[:1].upper() + text[1:],
+    "until": until,
 }

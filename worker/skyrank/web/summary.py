@@ -1,13 +1,14 @@
 """An event in brief, for lists: on the front page, in the API and among an event's revisions."""
 
 import html
+from collections.abc import Sequence
 
 from pydantic import BaseModel, ConfigDict
 
 from skyrank.message import Result
 from skyrank.message.base import Time
 from skyrank.message.result import Distance
-from skyrank.message.telescopes import TelescopeResult
+from skyrank.message.telescopes import Target, TelescopeResult
 from skyrank.outputs import facts, words
 from skyrank.outputs.slack import news
 
@@ -38,6 +39,8 @@ class EventSummary(BaseModel):
     distance_mpc: Distance | None
     covered_probability: dict[str, float | None]
     """By telescope: what its schedule covers or, if it has none, its plan."""
+    covered_host_probability: dict[str, float]
+    """The same for the host, of those telescopes that plan for one."""
     coincident_with: list[str]
     """Other missions' events that are likely to share its source."""
 
@@ -54,14 +57,24 @@ def summarize(result: Result) -> EventSummary:
         area_90_deg2=result.skymap and result.skymap.area_90_deg2,
         distance_mpc=result.skymap and result.skymap.distance_mpc,
         covered_probability={name: _covered(part) for name, part in result.telescopes.items()},
+        covered_host_probability={
+            name: share
+            for name, part in result.telescopes.items()
+            for last in _targets(part)[-1:]
+            if (share := last.cumulative_host_probability) is not None
+        },
         coincident_with=[
             other.event_id for other in result.coincidences if facts.is_promising(result, other)
         ],
     )
 
 
+def _targets(telescope: TelescopeResult) -> Sequence[Target]:
+    return telescope.plan if telescope.schedule is None else telescope.schedule
+
+
 def _covered(telescope: TelescopeResult) -> float | None:
-    if targets := telescope.plan if telescope.schedule is None else telescope.schedule:
+    if targets := _targets(telescope):
         return targets[-1].cumulative_probability
     if telescope.schedule is None and telescope.fields and not telescope.windows_from:
         return telescope.observed_probability  # plans are turned off, or all has been observed

@@ -5,8 +5,8 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 from skyrank.message import Result
-from skyrank.outputs.words import amount, coverage, percent
-from skyrank.web.phrases import clock, counted
+from skyrank.outputs.words import amount, percent
+from skyrank.web.phrases import clock, counted, coverage
 
 
 class Column(NamedTuple):
