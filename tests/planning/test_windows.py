@@ -31,6 +31,14 @@ TROMSO = Site(
     max_sun_altitude_deg=-12,
     min_moon_separation_deg=45,
 )
+MOUNTED = PALOMAR.model_copy(
+    update={
+        "max_altitude_deg": 70,
+        "dec_range_deg": (-15, 75),
+        "hour_angle_range_deg": (-50, 35),
+        "min_galactic_latitude_deg": 10,
+    }
+)
 SECONDS = np.arange(0, 86401, 10)
 
 astropy_doubts_the_date = pytest.mark.filterwarnings(
@@ -88,17 +96,35 @@ class Astropy:
         """Each target's window, or "grazing" if half an arcminute on a limit would change it."""
         tracks = self.track(targets[:, np.newaxis])
         separations = np.degrees(np.arccos(np.einsum("int,it->nt", tracks, self.moon)))
-        for altitude, separation in zip(self.altitude(tracks), separations, strict=True):
-            tight, exact, loose = (self.window(altitude, separation, s) for s in (0.008, 0, -0.008))
+        rows = zip(self.altitude(tracks), separations, self.room(targets, tracks), strict=True)
+        for row in rows:
+            tight, exact, loose = (self.window(*row, margin) for margin in (0.008, 0, -0.008))
             if tight and loose and np.allclose(tight[:2], loose[:2], atol=600):
                 yield exact
             else:
                 yield "grazing" if loose else None
 
-    def window(self, altitude, separation, margin):
+    def room(self, targets, tracks):
+        """By how many degrees each target is within the mount's and the Galactic limits."""
+        site, (north, east, up) = self.site, tracks
+        tilt = np.radians(site.latitude)
+        hour_angle = np.degrees(np.arctan2(-east, up * np.cos(tilt) - north * np.sin(tilt)))
+        room = np.full(hour_angle.shape, np.inf)
+        for values, limits in [
+            (hour_angle, site.hour_angle_range_deg),
+            (self.altitude(tracks), site.max_altitude_deg and (-90, site.max_altitude_deg)),
+            (targets.dec.deg[:, None], site.dec_range_deg),
+            (abs(targets.galactic.b.deg[:, None]), (site.min_galactic_latitude_deg, 91)),
+        ]:
+            if limits:
+                room = np.minimum(room, np.minimum(values - limits[0], limits[1] - values))
+        return room
+
+    def window(self, altitude, separation, room, margin):
         moon_is_down = self.altitude(self.moon) < -margin
         good = (
             (altitude > self.site.min_altitude_deg + margin)
+            & (room > margin)
             & (self.sun_altitude < self.site.max_sun_altitude_deg - margin)
             & (moon_is_down | (separation > self.site.min_moon_separation_deg + margin))
         )
@@ -117,6 +143,7 @@ class Astropy:
     [
         pytest.param(PALOMAR, utc(2030, 1, 19, 20), id="Palomar, full Moon"),
         pytest.param(PALOMAR, utc(2030, 3, 11, 7, 31, 12, 345678), id="Palomar, from midnight"),
+        pytest.param(MOUNTED, utc(2030, 3, 1, 20), id="Palomar, a mount's limits"),
         pytest.param(TOLOLO, utc(2030, 7, 9, 15), id="Tololo, setting Moon"),
         pytest.param(TOLOLO, utc(2030, 4, 23, 2), id="Tololo, rising Moon"),
         pytest.param(SOUTH_POLE, utc(2030, 6, 15), id="South Pole, polar night"),
