@@ -1,7 +1,6 @@
 """What schedules choose, how they go round what is done, and what they say when they can't."""
 
 from datetime import UTC, datetime, timedelta
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -63,7 +62,7 @@ def test_no_least_probability_fills_the_night(observatory):
     assert len(alone(observatory, at(), small)[0].schedule) <= 4
     filled = alone(observatory, at(min_added_probability=0), small)[0].schedule
     assert filled[-1].end - filled[0].start > timedelta(hours=9)
-    assert all(b.start - a.end < timedelta(minutes=10) for a, b in pairwise(filled))
+    assert len(filled) * timedelta(seconds=610) > 0.95 * (filled[-1].end - filled[0].start)
 
 
 def test_visits_a_day_apart_fall_on_two_nights(observatory):

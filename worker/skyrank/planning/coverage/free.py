@@ -39,7 +39,7 @@ class FreePointer:
         self.area = self._stencil.area
 
     def propose(self, count: int, least: float, visibility: Visibility) -> list[str]:
-        centres = self._on_the_sky(count, visibility)
+        centres = self._on_the_sky(count, least, visibility)
         if (hosts := self._quarry.hosts) and len(hosts.ra):
             centres = np.hstack([self._on_galaxies(hosts, count, visibility), centres])
         return list(dict.fromkeys(map(free_id, *centres.tolist())))
@@ -50,7 +50,7 @@ class FreePointer:
     def footprints(self, ids: Sequence[str]) -> Footprints:
         return self._stencil.at(*free_positions(ids))
 
-    def _on_the_sky(self, count: int, visibility: Visibility) -> Floats:
+    def _on_the_sky(self, count: int, least: float, visibility: Visibility) -> Floats:
         """RA and Dec of a lattice through the map's peak, where the map is densest at any time."""
         skymap, spacing = self._quarry.skymap, np.degrees(self._stencil.spacing)
         scouts = scatter(Quarry(skymap), [np.array([0, NPIX])], _SCOUTS)
@@ -59,7 +59,8 @@ class FreePointer:
         # Each scout stands for a stretch of the NESTED curve. Take the densest until they suffice.
         wanted = (1.2 * count + 10) * self._stencil.spacing.prod()
         order = np.argsort(-density, kind="stable")
-        areas = visibility(*positions)[:, order] * (scouts.sky / density)[order]
+        is_worthy = 2 * density * self.area >= least
+        areas = (visibility(*positions) * (is_worthy * scouts.sky / density))[:, order]
         taken = np.diff(areas.cumsum(axis=1).clip(max=wanted), prepend=0).max(axis=0, initial=0)
         probes = _spread(scouts.index[order], taken, self.area / _PROBES_PER_POINTING)
 

@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from skyrank.planning.coverage.points import Coverage, Pointer, Quarry, Visibility, cover
+from skyrank.planning.coverage.points import Pointer, Quarry, Visibility, cover
 from skyrank.skymaps.leaders import NEGLIGIBLE
 
+_POINTS = 10_000, 25
+"""In all, and more for each candidate."""
 _WHOLE_MAP = 0.995
 """A plan for the sky ends here, so that an error circle inside the field gets one pointing."""
 
@@ -28,11 +30,6 @@ def greedily(count: int, gain: Callable[[int], float], least: float) -> Iterator
             yield n, now
 
 
-def cover_to_choose(quarry: Quarry, wanted: Sequence[tuple[Pointer, Sequence[str]]]) -> Coverage:
-    """Points enough to choose among some pointings."""
-    return cover(quarry, wanted, min(15_000 + 40 * sum(len(ids) for _, ids in wanted), 200_000))
-
-
 def sampled_plan(
     quarry: Quarry, pointer: Pointer, length: int, visibility: Visibility, observed: Sequence[str]
 ) -> list[str]:
@@ -40,7 +37,7 @@ def sampled_plan(
     proposed = pointer.propose(length + len(observed), NEGLIGIBLE, visibility)
     is_visible = visibility(*pointer.positions(proposed)).any(axis=0)
     ids = [proposed[n] for n in np.flatnonzero(is_visible)]
-    points, (members,) = cover_to_choose(quarry, [(pointer, [*dict.fromkeys([*ids, *observed])])])
+    points, (members,) = cover(quarry, [(pointer, [*ids, *observed])], *_POINTS)
     left, covered = points.worth.copy(), 0.0
     for name in observed:
         covered += left[members[name]].sum()

@@ -83,8 +83,8 @@ class GridPointer:
     def propose(self, count: int, least: float, visibility: Visibility) -> list[str]:
         telescope, worthy = self._telescope, np.flatnonzero(self._promise >= least)
         visible = visibility(telescope.ra[worthy], telescope.dec[worthy])
-        # Fields overlap, and some lists lay two or three grids over each other.
-        best = worthy[leaders(self._promise[worthy], visible, 3 * count + 50)]
+        enough = round(1.2 * count * telescope.overlap) + 50
+        best = worthy[leaders(self._promise[worthy], visible, enough)]
         return [telescope.field_ids[n] for n in best.tolist()]
 
     def positions(self, ids: Sequence[str]) -> tuple[Floats, Floats]:

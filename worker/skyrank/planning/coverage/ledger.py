@@ -5,7 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skyrank.planning.coverage.points import Pointer, Quarry, cover
+from skyrank.planning.coverage.points import Quarry, Wanted, cover
+
+_POINTS_FOR_EACH = 100
 
 
 class Credit(NamedTuple):
@@ -17,10 +19,9 @@ class Credit(NamedTuple):
 class Ledger:
     """Credits pointings from points of their own. Those that chose them would flatter them."""
 
-    def __init__(self, quarry: Quarry, wanted: Sequence[tuple[Pointer, Sequence[str]]]) -> None:
-        count = sum(len(ids) for _, ids in wanted)
+    def __init__(self, quarry: Quarry, wanted: Wanted, points: int) -> None:
         self._hosts = quarry.hosts
-        self._points, self._members = cover(quarry, wanted, min(50_000 + 200 * count, 250_000))
+        self._points, self._members = cover(quarry, wanted, points, _POINTS_FOR_EACH)
         self.reset()
 
     def reset(self) -> None:

@@ -19,6 +19,8 @@ from skyrank.healpix.index import LEVEL, PIXEL_AREA, Floats, Ints, index_at
 from skyrank.skymaps.hosts import Hosts
 from skyrank.skymaps.skymap import SkyMap
 
+_MOST_POINTS = 250_000
+
 Bools = NDArray[np.bool_]
 Visibility = Callable[[Floats, Floats], Bools]
 """From RA and Dec to a row for each of some times, which says what can be observed then."""
@@ -78,14 +80,19 @@ class Pointer(Protocol):
     def footprints(self, ids: Sequence[str]) -> Footprints: ...
 
 
+Wanted = Sequence[tuple[Pointer, Sequence[str]]]
+"""Some pointings of each of some telescopes."""
+
+
 class Coverage(NamedTuple):
     points: Points
     members: list[dict[str, Ints]]
     """For each telescope, the points in each pointing."""
 
 
-def cover(quarry: Quarry, wanted: Sequence[tuple[Pointer, Sequence[str]]], count: int) -> Coverage:
-    """About `count` points under some telescopes' pointings, shared equally by the telescopes."""
+def cover(quarry: Quarry, wanted: Wanted, count: int, more_for_each: int) -> Coverage:
+    """Points under some telescopes' pointings, shared equally by the telescopes."""
+    count = min(count + more_for_each * sum(len(ids) for _, ids in wanted), _MOST_POINTS)
     footprints = [pointer.footprints(ids) if ids else None for pointer, ids in wanted]
     regions = [ranges.merge(each.lower, each.upper) for each in footprints if each]
     points = scatter(quarry, regions, count)

@@ -1,14 +1,13 @@
 """Chooses fields for the telescopes of a network: greedily, while each has room."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from skyrank.healpix.index import Floats
-from skyrank.planning.coverage.greedy import cover_to_choose, greedily
-from skyrank.planning.coverage.points import Pointer, Quarry
+from skyrank.planning.coverage.greedy import greedily
+from skyrank.planning.coverage.points import Pointer, Quarry, cover
 from skyrank.planning.scheduling.room import Room
 from skyrank.planning.scheduling.sequence import Choice
 from skyrank.planning.scheduling.span import MAX_EXPOSURES, Span
@@ -16,8 +15,10 @@ from skyrank.reference.telescopes.outline import unit_vectors
 
 _BEGUN_BONUS = 4
 """A field that has had a visit goes before those that add up to this many times as much a visit."""
-_WORTH_OF_SOONER = 0.002 / 3600
+_WORTH_OF_SOONER = 0.015 / 3600
 """For each second gained, what it is worth to take sky that another telescope will take later."""
+_POINTS = 30_000, 25
+"""In all, and more for each candidate."""
 
 Fields = Mapping[int, Sequence[str]]
 """Ids, by their telescope's place in the network."""
@@ -44,7 +45,7 @@ class _Candidates:
                 (m.span.capacity() + len(m.observed)) * m.pointer.area for m in members
             )
             count = min(
-                round(spoken_for / pointer.area), min(10 * own, MAX_EXPOSURES) + len(finished)
+                round(spoken_for / pointer.area), min(4 * own, MAX_EXPOSURES) + len(finished)
             )
             proposed = pointer.propose(count, span.rules.min_added_probability, span.visible)
         self.ids = [
@@ -63,7 +64,7 @@ class Chooser:
             (member.pointer, [*own.ids, *member.observed])
             for member, own in zip(members, self._candidates, strict=True)
         ]
-        points, self._inside = cover_to_choose(quarry, wanted)
+        points, self._inside = cover(quarry, wanted, *_POINTS)
         self._worth = points.worth.copy()
         for inside, member in zip(self._inside, members, strict=True):
             for name in member.observed:
@@ -88,7 +89,7 @@ class Chooser:
 
         def priority(option: int) -> float:
             t, _, points, preference = options[option]
-            added = float(left[t][points].sum())
+            added = float(np.add.reduce(left[t].take(points)))
             return added * preference if added >= least[t] else -1
 
         rooms = {t: Room(self._members[t].span, self._candidates[t].openings) for t in telescopes}
@@ -126,9 +127,8 @@ class Chooser:
     def _preference(self, telescope: int, n: int) -> float:
         pointer, span, *_ = self._members[telescope]
         lacking = len(self._candidates[telescope].needs[n].filters) / len(span.filters)
-        # By probability alone, the widest telescope would leave the others only dregs. By
-        # probability over area, the peak would wait for the narrowest. The root lies between.
-        return (_BEGUN_BONUS / lacking if lacking < 1 else 1) / math.sqrt(pointer.area)
+        # By probability alone, the widest telescope would leave the others only dregs.
+        return (_BEGUN_BONUS / lacking if lacking < 1 else 1) / pointer.area
 
     def _typical_start(self, telescope: int) -> float:
         """The Unix time when a telescope's fields can first be observed, the best counting most."""

@@ -13,6 +13,9 @@ from skyrank.planning.ephemeris import galactic_latitude
 from skyrank.planning.scheduling.choosing import Chooser, Member
 from skyrank.planning.scheduling.sequence import Shot, closed_up, sequence
 
+_POINTS = 60_000
+"""They give a mosaic's total to about 0.2%."""
+
 
 class Schedules(NamedTuple):
     exposures: list[list[Exposure]]
@@ -26,7 +29,7 @@ def schedule(quarry: Quarry, members: Sequence[Member]) -> Schedules:
         (member.pointer, [*dict.fromkeys([*member.observed, *(s.choice.id for s in own)])])
         for member, own in zip(members, shots, strict=True)
     ]
-    ledger = Ledger(quarry, wanted)
+    ledger = Ledger(quarry, wanted, _POINTS)
     before = []
     for n, member in enumerate(members):
         before.append(ledger.take_all(n, member.observed)._replace(sky=member.observed_probability))

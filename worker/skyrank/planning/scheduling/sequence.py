@@ -161,17 +161,20 @@ class _Run:
         pace, worth = self._pace, self._worth
         now = starts[is_open].min()
         is_tight = self._spare(now) < pace
-        soon = slice(int(is_tight.argmax()) + 1 if is_tight.any() else None)
+        first_tight = int(is_tight.argmax())
+        soon = slice(first_tight + 1 if is_tight[first_tight] else None)
         # The worth of the visit that would be set aside if time were lost now.
         price = worth[soon][self._is_wanted[soon]].min(initial=1)
-        # A visit waits for those that have no time to spare, unless waiting costs more than that.
-        delay = np.maximum.accumulate(is_tight * (self._last + (pace - now)))
-        may_go = worth * delay > price / _FADING
-        may_go[soon] = True
 
         is_due = is_open & (self._ready < now + pace)  # never wait for as long as a visit takes
         is_wanted = is_due & self._is_wanted
-        tiers = [is_wanted & may_go, is_wanted, is_due]
+        tiers = [is_wanted, is_due]
+        if is_tight[first_tight]:
+            # A visit waits for those with no time to spare, unless that costs more than the price.
+            delay = np.maximum.accumulate(is_tight * (self._last + (pace - now)))
+            may_go = worth * delay > price / _FADING
+            may_go[soon] = True
+            tiers.insert(0, is_wanted & may_go)
         if self._to_begin <= 0 < self._to_finish:
             is_ready = self._ready <= now + self._span.rules.filter_change_seconds
             tiers.insert(0, tiers[0] & self._is_revisit & is_ready)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skyrank.healpix.index import Floats, Ints
-from skyrank.healpix.ranges import EMPTY
+from skyrank.healpix.index import PIXEL_AREA, Floats, Ints
+from skyrank.healpix.ranges import EMPTY, merge
 from skyrank.reference.fields import normalise_field_id
 from skyrank.reference.telescopes.free_ids import normalise_free_id
 from skyrank.reference.telescopes.outline import Outline
@@ -57,6 +57,12 @@ class LoadedTelescope:
     @cached_property
     def ordinals(self) -> dict[str, int]:
         return {field_id: ordinal for ordinal, field_id in enumerate(self.field_ids)}
+
+    @cached_property
+    def overlap(self) -> float:
+        """About how many fields hold a direction that any holds."""
+        sky = merge(self.covers.lower, self.covers.upper)
+        return max(1, float(self.areas.sum() / (np.sum(sky[1::2] - sky[::2]) * PIXEL_AREA)))
 
     def known_id(self, text: str) -> str | None:
         """A field's id as results spell it, or None if this telescope has no such field."""
