@@ -55,7 +55,7 @@ class TelescopeRanking:
     def plan(self, night: Night | None) -> None:
         length = self._ranking.max_pointings
         if self.telescope.outline:  # its fields are its pointings, so it needs some with no plan
-            self._plan_by_sampling(night, length or min(self._ranking.max_fields, 100))
+            self._plan_by_sampling(night, length or self._ranking.max_fields)
             del self.part.plan[length:]
         elif self.quarry.hosts and length:
             self._plan_exactly(night, 0)
@@ -101,7 +101,7 @@ class TelescopeRanking:
 
         part, pointer = self.part, self.pointer
         ids = sampled_plan(self.quarry, pointer, length, visibility, part.observed)
-        ledger = Ledger(self.quarry, [(pointer, [*ids, *part.observed])], points=30_000)
+        ledger = Ledger(self.quarry, [(pointer, [*ids, *part.observed])])
         places = [
             {"id": name, "ra": ra, "dec": dec}
             for name, ra, dec in zip(ids, *pointer.positions(ids), strict=True)

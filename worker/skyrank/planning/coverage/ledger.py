@@ -19,7 +19,7 @@ class Credit(NamedTuple):
 class Ledger:
     """Credits pointings from points of their own. Those that chose them would flatter them."""
 
-    def __init__(self, quarry: Quarry, wanted: Wanted, points: int) -> None:
+    def __init__(self, quarry: Quarry, wanted: Wanted, points: int = 30_000) -> None:
         self._hosts = quarry.hosts
         self._points, self._members = cover(quarry, wanted, points, _POINTS_FOR_EACH)
         self.reset()

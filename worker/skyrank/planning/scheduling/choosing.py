@@ -17,8 +17,8 @@ _BEGUN_BONUS = 4
 """A field that has had a visit goes before those that add up to this many times as much a visit."""
 _WORTH_OF_SOONER = 0.015 / 3600
 """For each second gained, what it is worth to take sky that another telescope will take later."""
-_POINTS = 30_000, 25
-"""In all, and more for each candidate."""
+_POINTS = 90_000, 10
+"""In all, and more for each candidate. A third as many cost ZTF up to 0.7% of its coverage."""
 
 Fields = Mapping[int, Sequence[str]]
 """Ids, by their telescope's place in the network."""
