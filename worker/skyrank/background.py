@@ -5,17 +5,12 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
+from skyrank.launch import fulfil
+
 T = TypeVar("T")
 
 
 def in_background(work: Callable[[], T], name: str) -> Future[T]:
     future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, name=name, daemon=True).start()
+    threading.Thread(target=fulfil, args=[future, work], name=name, daemon=True).start()
     return future

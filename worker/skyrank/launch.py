@@ -14,5 +14,12 @@ class Launch(Protocol):
 def at_once(work: Callable[[], T], name: str) -> Future[T]:
     """Does the work now, on the caller's thread."""
     future: Future[T] = Future()
-    future.set_result(work())
+    fulfil(future, work)
     return future
+
+
+def fulfil(future: Future[T], work: Callable[[], T]) -> None:
+    try:
+        future.set_result(work())
+    except Exception as error:
+        future.set_exception(error)

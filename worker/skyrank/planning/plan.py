@@ -3,34 +3,26 @@
 What a field would add can only fall as the plan grows. So an old figure is an upper bound, and
 only the few fields whose bounds lead need to be brought up to date at each step.
 
-A field starts from its probability in SQL. Its overlaps are taken off here, because that walks
-every edge of a footprint again and again, which NumPy does some thirty times faster.
+A listed field starts from its probability in SQL. Its overlaps are taken off here, because that
+walks every edge of a footprint again and again, which NumPy does some thirty times faster.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from skyrank.healpix import ranges
 from skyrank.healpix.index import Floats, Ints
+from skyrank.reference.telescopes.loaded import Covers
 from skyrank.skymaps.leaders import NEGLIGIBLE, best_first
 from skyrank.skymaps.skymap import SkyMap
 
 _FETCHED_TOGETHER = 12
-
-
-class Fields(Protocol):
-    """One telescope's fields under one map, by ordinal."""
-
-    at_most: Floats
-    """A bound on each one's probability, until `make_exact` replaces it."""
-
-    def make_exact(self, ordinals: list[int]) -> None: ...
-
-    def footprints(self, ordinals: list[int]) -> list[tuple[Ints, Ints]]: ...
+_MANY_EDGES = 3000  # with fewer, picking some takes longer than walking all
 
 
 class Step(NamedTuple):
@@ -57,8 +49,19 @@ class _Region:
         return ranges.running_length(self.below)
 
     def probability_shared_with(self, other: "_Region") -> float:
-        shared = np.interp(other.below, self.below, self._running)
-        return float(np.sum(shared[1::2] - shared[::2]))
+        return _length(np.interp(other.below_near(self), self.below, self._running))
+
+    def below_near(self, other: "_Region") -> Floats:
+        """`below`, without most of the ranges that lie outside the other's cover."""
+        if len(self.edges) < _MANY_EDGES:
+            return self.below
+        places = np.searchsorted(self.edges, other.cover)
+        spans = ranges.merge(places[::2] & ~1, places[1::2] + 1 & ~1).reshape(-1, 2).tolist()
+        return np.concatenate([self.below[:0], *(self.below[a:b] for a, b in spans)])
+
+
+def _length(ends: Floats) -> float:
+    return float((ends[1::2] - ends[::2]).sum())
 
 
 class _Patches:
@@ -80,9 +83,17 @@ class _Patches:
 
 
 class Planner:
-    def __init__(self, skymap: SkyMap, fields: Fields) -> None:
-        self._skymap, self._fields = skymap, fields
-        self._gain = fields.at_most.copy()
+    def __init__(
+        self,
+        skymap: SkyMap,
+        covers: Covers,
+        at_most: Floats,
+        is_exact: NDArray[np.bool_],
+        fetch: Callable[[list[int]], list[Ints]],
+    ) -> None:
+        """`at_most` bounds each field's probability. `fetch` gives the edges of rising ordinals."""
+        self._skymap, self._covers, self._fetch_edges = skymap, covers, fetch
+        self._gain, self._is_exact = at_most.copy(), is_exact
         self._candidates: dict[int, _Region] = {}
         self._patches = _Patches()
         self._patches_allowed_for: dict[int, int] = {}
@@ -126,9 +137,10 @@ class Planner:
         return added
 
     def _fetch(self, ordinals: list[int]) -> None:
-        fields = self._fields
-        fields.make_exact(ordinals)
-        self._gain[ordinals] = fields.at_most[ordinals]
         wanted = sorted(set(ordinals))
-        for ordinal, (edges, cover) in zip(wanted, fields.footprints(wanted), strict=True):
-            self._candidates[ordinal] = _Region(self._skymap, edges, cover)
+        for ordinal, edges in zip(wanted, self._fetch_edges(wanted), strict=True):
+            field = self._candidates[ordinal] = _Region(
+                self._skymap, edges, self._covers.of(ordinal)
+            )
+            if not self._is_exact[ordinal]:
+                self._gain[ordinal] = _length(field.below)

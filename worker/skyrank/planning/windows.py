@@ -14,13 +14,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from skyrank.config.site import Site
 from skyrank.errors import BadInputError
-from skyrank.healpix.index import NPIX, Floats, centre_of
+from skyrank.healpix.index import Floats
 from skyrank.message.telescopes import Window
 from skyrank.planning.ephemeris import DAY, SIDEREAL_DAY, Ephemeris, galactic_latitude
 from skyrank.skymaps.skymap import SkyMap
 
-# Spread evenly along the NESTED curve, this many give a map's reachable share to about 0.002.
-_MAP_SAMPLES = 3000
 _MOON_STRIDE = 3  # its path is straight to two arcseconds over three ephemeris samples
 _MOON_HALF_PATH = math.radians(9)  # more than it moves in twelve hours, parallax included
 _TURNS = np.array([[-SIDEREAL_DAY], [0], [SIDEREAL_DAY]])
@@ -81,11 +79,11 @@ class Night:
 
     def reachable_probability(self, skymap: SkyMap) -> float:
         """The share of the map that has a window."""
-        return round(float(self.observable(*_equally_likely(skymap, _MAP_SAMPLES)).mean()), 3)
+        return round(float(self.observable(*skymap.equally_likely).mean()), 3)
 
     def obstacles(self, skymap: SkyMap) -> dict[str, float]:
         """Why parts of the map have no window: the share of it that each reason is first to bar."""
-        ra, dec = _equally_likely(skymap, _MAP_SAMPLES // 3)
+        ra, dec = (angle[1::3] for angle in skymap.equally_likely)
         site, targets = self.site, self._sky.apparent(ra, dec)
         rises, sets = self._within_reach(targets)
         in_the_dark = np.zeros(len(ra), dtype=bool)
@@ -220,14 +218,6 @@ class Night:
         rounded = ((times + fraction).round() - fraction).clip(0, DAY)
         offsets = np.where((times == 0) | (times == DAY), times, rounded)
         return (offsets * 1e6).round().astype("timedelta64[us]")
-
-
-def _equally_likely(skymap: SkyMap, count: int) -> tuple[Floats, Floats]:
-    """RA and Dec of points that cost the same for any map, and see inside its large tiles."""
-    below = np.append(0.0, np.cumsum(skymap.probabilities))
-    quantiles = (np.arange(count) + 0.5) * (below[-1] / count)
-    points = np.interp(quantiles, below, skymap.bounds).astype(np.int64).clip(max=NPIX - 1)
-    return centre_of(points, points + 1)
 
 
 def _darkness(sky: Ephemeris, site: Site, margin_deg: float) -> list[Darkness]:

@@ -88,11 +88,6 @@ class FieldProbabilities:
             self.at_most[ordinal] = min(max(probability, 0.0), 1.0)
         self.is_exact[wanted] = True
 
-    def footprints(self, ordinals: list[int]) -> list[tuple[Ints, Ints]]:
-        """Each field's edges and coarse cover. The ordinals must rise."""
-        edges = stored_edges(self.connection, self.telescope, ordinals)
-        return list(zip(edges, map(self.telescope.covers.of, ordinals), strict=True))
-
     def top(self, limit: int | None) -> Ints:
         """The best fields' ordinals, best first. Ties keep the order of the field list."""
         for _ in range(_CAREFUL_ROUNDS):

@@ -8,8 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skyrank.healpix import ranges
-from skyrank.healpix.index import DEG2_PER_SR, PIXEL_AREA, Floats, Ints, centre_of
+from skyrank.healpix.index import DEG2_PER_SR, NPIX, PIXEL_AREA, Floats, Ints, centre_of
 from skyrank.healpix.prefix import cumulative_probability
+
+# Spread evenly along the NESTED curve, this many give a share of the map to about 0.002.
+_SAMPLES = 3000
 
 
 class Distances(NamedTuple):
@@ -99,6 +102,13 @@ class SkyMap:
     def centres(self, tiles: ArrayLike) -> tuple[Floats, Floats]:
         """RA and Dec in degrees."""
         return centre_of(self.bounds[:-1][np.asarray(tiles)], self.bounds[1:][np.asarray(tiles)])
+
+    @cached_property
+    def equally_likely(self) -> tuple[Floats, Floats]:
+        """RA and Dec of points that cost the same for any map, and see inside its large tiles."""
+        quantiles = (np.arange(_SAMPLES) + 0.5) * (self.cumulative[-1] / _SAMPLES)
+        points = np.interp(quantiles, self.cumulative, self.bounds).astype(np.int64)
+        return centre_of(lower := points.clip(max=NPIX - 1), lower + 1)
 
     @property
     def peak(self) -> tuple[float, float]:

@@ -1,13 +1,13 @@
 """One telescope's fields, plan and windows."""
 
 from collections.abc import Sequence
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from sqlalchemy import Connection
 
 from skyrank.config.settings import Ranking
-from skyrank.healpix.index import Floats
+from skyrank.healpix.index import Floats, Ints
 from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
 from skyrank.planning.coverage.free import FreePointer
 from skyrank.planning.coverage.greedy import sampled_plan
@@ -34,7 +34,7 @@ class TelescopeRanking:
         observed: Sequence[str],
     ) -> None:
         self.telescope, self._ranking = telescope, ranking
-        self._fetch = partial(stored_edges, connection, telescope)
+        self._engine = connection.engine
         self.quarry = Quarry(stored.skymap)
         """What it plans for. Set it before `plan`."""
         # A reload may have dropped some of the observed fields.
@@ -42,6 +42,11 @@ class TelescopeRanking:
         if not telescope.outline:
             self._fields = FieldProbabilities(connection, stored, telescope)
             self.part.fields = self._fields.ranked(ranking.max_fields)
+
+    def _fetch(self, ordinals: list[int]) -> list[Ints]:
+        """On a connection of its own, since a plan may run beside the next telescope's fields."""
+        with self._engine.connect() as connection:
+            return stored_edges(connection, self.telescope, ordinals)
 
     def has_field(self, field_id: str) -> bool:
         return self.telescope.known_id(field_id) == field_id
@@ -79,7 +84,8 @@ class TelescopeRanking:
         part, telescope = self.part, self.telescope
         if not (length or part.observed):
             return
-        planner = Planner(self.quarry.skymap, self._fields)
+        at_most, is_exact = self._fields.at_most, self._fields.is_exact
+        planner = Planner(self.quarry.skymap, telescope.covers, at_most, is_exact, self._fetch)
         if part.observed:
             planner.take_observed([telescope.ordinals[name] for name in part.observed])
             part.observed_probability = planner.covered_probability

@@ -80,7 +80,7 @@ def rank(
         return _awaited(connection, galaxies).hosts.get(catalog)
 
     add_telescopes(
-        connection, settings, result, stored, loaded.telescopes, history, stopwatch, hosts
+        connection, settings, result, stored, loaded.telescopes, history, stopwatch, hosts, launch
     )
     if history.previous:
         with (

@@ -1,16 +1,20 @@
 """The telescopes' part of a result: fields, plans, windows and schedules."""
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from datetime import datetime
 from functools import cache, partial
 
 from sqlalchemy import Connection
 
 from skyrank.config import Settings
+from skyrank.config.site import Site
 from skyrank.events.assembly.failures import warning_on_failure
 from skyrank.events.assembly.history import History, known_at
 from skyrank.events.assembly.pointings import TelescopeRanking
 from skyrank.events.assembly.schedules import LITTLE, add_schedules, why_out_of_reach
 from skyrank.events.assembly.stopwatch import Stopwatch
+from skyrank.launch import Launch, at_once
 from skyrank.message import Result
 from skyrank.message.telescopes import NetworkResult
 from skyrank.planning.coverage.grid import preload
@@ -31,25 +35,41 @@ def add_telescopes(
     loaded: Mapping[str, LoadedTelescope],
     history: History,
     stopwatch: Stopwatch,
-    hosts: Callable[[str], Hosts | None] = lambda _: None,
+    hosts: Callable[[str], Hosts | None],
+    launch: Launch,
 ) -> None:
     """`hosts` may wait for a catalogue's galaxies, so it is asked once all fields are listed."""
-    or_warn, listed = partial(warning_on_failure, connection, result.warnings), {}
+    or_warn = partial(warning_on_failure, connection, result.warnings)
+    start = history.at or known_at(result)
+    listed: dict[str, TelescopeRanking] = {}
+    plans: dict[str, Future[list[str]]] = {}
+
+    def plan(name: str) -> list[str]:
+        return _plan(name, listed[name], settings.telescopes[name].site, start, stopwatch)
+
     for name in settings.telescopes:
         if name not in loaded:
             result.warnings.append(f"Telescope {name} is left out: it is not loaded.")
             continue
-        with or_warn(f"Telescope {name}"), stopwatch.stage("fields"):
-            observed = history.observed.get(name, ())
-            listed[name] = TelescopeRanking(
-                connection, stored, loaded[name], settings.ranking, observed
-            )
-
-    quarry = cache(lambda catalog: Quarry(stored.skymap, hosts(catalog) if catalog else None))
-    for name, ranking in listed.items():
-        ranking.quarry = quarry(_catalog_of(settings, name))
         with or_warn(f"Telescope {name}"):
-            _plan(settings, result, name, ranking, history, stopwatch)
+            with stopwatch.stage("fields"):
+                observed = history.observed.get(name, ())
+                ranking = TelescopeRanking(
+                    connection, stored, loaded[name], settings.ranking, observed
+                )
+            listed[name] = ranking
+            if not _catalog_of(settings, name) and name != [*settings.telescopes][-1]:
+                plans[name] = launch(partial(plan, name), f"plan for {name}")
+
+    quarry = cache(lambda catalog: Quarry(stored.skymap, hosts(catalog)))
+    for name in listed.keys() - plans.keys():
+        if catalog := _catalog_of(settings, name):
+            listed[name].quarry = quarry(catalog)
+        plans[name] = at_once(partial(plan, name), name)
+    for name, ranking in listed.items():
+        with or_warn(f"Telescope {name}"):
+            result.warnings += plans[name].result()
+            result.telescopes[name] = ranking.part
 
     for network, names in _teams(settings):
         if team := {name: listed[name] for name in names if name in result.telescopes}:
@@ -70,15 +90,10 @@ def preload_footprints(connection: Connection, settings: Settings) -> None:
 
 
 def _plan(
-    settings: Settings,
-    result: Result,
-    name: str,
-    ranking: TelescopeRanking,
-    history: History,
-    stopwatch: Stopwatch,
-) -> None:
-    site, start, part = settings.telescopes[name].site, history.at or known_at(result), ranking.part
-    night = None
+    name: str, ranking: TelescopeRanking, site: Site | None, start: datetime, stopwatch: Stopwatch
+) -> list[str]:
+    """Gives a telescope its plan and windows. Returns the warnings."""
+    night, part = None, ranking.part
     if site:
         with stopwatch.stage("windows"):
             night, part.windows_from = Night(site, start), start
@@ -87,8 +102,8 @@ def _plan(
     with stopwatch.stage("windows" if night else "fields"):
         ranking.describe(night)
         if night and (reachable := part.reachable_probability or 0) < LITTLE:
-            result.warnings.append(why_out_of_reach(name, night, ranking.quarry.skymap, reachable))
-    result.telescopes[name] = part
+            return [why_out_of_reach(name, night, ranking.quarry.skymap, reachable)]
+    return []
 
 
 def _teams(settings: Settings) -> list[tuple[str | None, tuple[str, ...]]]:
