@@ -1,17 +1,21 @@
 """The manual's examples run, its links lead somewhere, and its generated parts are current."""
 
+import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+from astropy.io import fits
+from astropy.table import Table
 from prometheus_client import REGISTRY
 
 from docs.generate import generated
 from skyrank.config import load_settings
 from skyrank.daemon.health import metrics  # noqa: F401  (registers them)
 from skyrank.events.assembly.encoding import encode
-from tests.support.alerts import lvk, small_reference
+from tests.support.alerts import blob, lvk, small_reference
 from tests.support.daemon import Deployment
 from tests.support.data import ROOT
 from tests.support.pipeline import pipeline
@@ -44,6 +48,19 @@ def test_links_lead_somewhere(page):
 def test_configurations_load(block, tmp_path):
     (tmp_path / "example.toml").write_text(block)
     assert load_settings(tmp_path / "example.toml").model_fields_set
+
+
+def test_the_readme_goes_from_a_map_to_pointings_in_three_commands(tmp_path):
+    (script,) = (block for block in blocks("README.md", "sh") if "pointings.csv" in block)
+    assert len(script.splitlines()) == 3
+    (tmp_path / "bayestar.fits").write_bytes(blob())
+    fits.setval(tmp_path / "bayestar.fits", "DATE-OBS", value="2030-01-01T06:00:00", ext=1)
+    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+    subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    rows = Table.read(tmp_path / "pointings.csv")
+    assert set(rows["filter"]) == {"g", "r"}
+    assert rows["start"][0].startswith("2030-01-01T06")
+    assert rows["cumulative_probability"][-1] > 0.9
 
 
 def test_every_metric_is_described():

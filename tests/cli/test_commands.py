@@ -1,10 +1,13 @@
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 
+import httpx
 import psutil
 import pytest
 
@@ -136,12 +139,37 @@ def test_the_demo_tells_its_story_and_cleans_up(monkeypatch):
     monkeypatch.setenv("SKYRANK_DATABASE_URL", "postgresql://127.0.0.1:1/not-for-the-demo")
     done = skyrank("demo")
     assert done.returncode == 0, done.stderr
-    for phrase in ("is generated", "3: RETRACTED", "Map (error-circle)", "Map (downloaded)"):
+    for phrase in (
+        "is generated",
+        "3: RETRACTED",
+        "Map (error-circle)",
+        "Map (downloaded)",
+        "Network north",
+        "Schedule for narrow",
+    ):
         assert phrase in done.stdout
     assert not [
         p for p in psutil.process_iter(["cmdline"]) if str(folder) in str(p.info["cmdline"])
     ]
     folder.rmdir()  # fails unless it is empty
+
+
+def test_the_demo_can_stay_up_with_its_page():
+    command = [sys.executable, "-m", "skyrank", "demo", "--serve"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as demo:
+        try:
+            found = next(
+                filter(None, (re.search(r"page is at (\S+)", line) for line in demo.stdout))
+            )
+            assert "S300101demo" in httpx.get(found[1]).text
+        finally:
+            demo.terminate()
+        assert "cleaned up" in demo.stdout.read()
+    assert demo.returncode == 0
+
+
+def test_the_version_is_the_packages():
+    assert skyrank("--version").stdout == f"skyrank {version('skyrank')}\n"
 
 
 def test_tables_print_in_a_locale_that_lacks_their_signs(tmp_path):
