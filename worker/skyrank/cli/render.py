@@ -54,12 +54,11 @@ def figure(value: float) -> str:
 
 
 def headline(result: Result) -> str:
-    if not result.revision:
-        return (
-            f"{result.event_id}: {result.notice.type}{' (test)' * result.is_test}; a map is awaited"
-        )
     state = "RETRACTED" if result.status == "retracted" else result.notice.type
-    return f"{result.event_id} revision {result.revision}: {state}{' (test)' * result.is_test}"
+    state += " (test)" * result.is_test
+    if not result.revision:
+        return f"{result.event_id}: {state}; a map is awaited"
+    return f"{result.event_id} revision {result.revision}: {state}"
 
 
 def print_result(result: Result, top: int = 10) -> None:
@@ -99,7 +98,7 @@ def _facts(result: Result) -> Iterable[str]:
         if label not in _SAID_OTHERWISE and (label != "Position" or is_circle):
             yield f"{label}: {text}"
     if skymap := result.skymap:
-        areas = f"{words.area(skymap.area_90_deg2)} (90%), {words.area(skymap.area_50_deg2)} (50%)"
+        areas = f"{_area(skymap.area_90_deg2)} (90%), {_area(skymap.area_50_deg2)} (50%)"
         yield f"Map ({skymap.origin}): {areas}, peak at {skymap.peak.ra:.2f} {skymap.peak.dec:+.2f}"
         if distance := skymap.distance_mpc:
             yield f"Distance: {figure(distance.mean)} ± {figure(distance.std)} Mpc"
@@ -107,7 +106,7 @@ def _facts(result: Result) -> Iterable[str]:
             yield f"Its real map will be at {skymap.url}"
     if (changes := result.changes) and not changes.same_map:
         yield (
-            f"Was {figure(changes.area_90_deg2_before)} deg²; "
+            f"Was {_area(changes.area_90_deg2_before)}; "
             f"{changes.probability_in_previous_90:.0%} of the new map lies in the old 90% region"
         )
     for other in result.coincidences:
@@ -222,6 +221,10 @@ def _window(entry: RankedField | Pointing, telescope: TelescopeResult) -> Cells:
 def _coverage(last: Target) -> str:
     sky, host = percent(last.cumulative_probability), last.cumulative_host_probability
     return sky if host is None else f"{sky} of the map and {percent(host)} of the host's chance"
+
+
+def _area(deg2: float) -> str:
+    return f"{figure(deg2)} deg²" if deg2 >= 0.01 else words.area(deg2)
 
 
 def _counted(count: int, noun: str) -> str:
