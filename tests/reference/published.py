@@ -7,14 +7,14 @@ import numpy as np
 from astropy.table import Table
 
 
-def _spaced(width, *rows):
+def spaced(width, *rows):
     """Each row gives its cells by column number. The others are null."""
     lines = (" ".join(str(row.get(n + 1, "null")) for n in range(width)) for row in rows)
     return "".join(f"{line}\n" for line in lines).encode()
 
 
 def glade_plus(width=40):
-    return _spaced(
+    return spaced(
         width,
         {1: 1, 2: 45657, 3: "NGC4993", 8: "G", 9: 197.45, 10: -23.38, 14: -20, 33: 40, 36: 2.5},
         {1: 2, 6: "J004200.00+203000.0", 8: "G", 9: 10.5, 10: 20.5},
@@ -23,7 +23,7 @@ def glade_plus(width=40):
 
 
 def glade_24():
-    return _spaced(
+    return spaced(
         22,
         {1: 45657, 2: "NGC4993", 6: "G", 7: 197.45, 8: -23.38, 9: 40, 14: -20},
         {1: 77, 6: "G", 7: 10.5, 8: 20.5},
@@ -57,3 +57,22 @@ def two_mrs():
         for name, ra, dec, ks, cz in rows
     )
     return gzip.compress("".join(lines).encode(), mtime=0)
+
+
+def regalade():
+    """CDS's ReadMe, and its rows."""
+    rule = "-" * 80
+    readme = f"""Byte-by-byte Description of file: regalade.dat
+{rule}
+   Bytes Format Units     Label   Explanations
+{rule}
+   1-  5  A5    ---       Name    Name
+   7- 10  F4.1  deg       RAdeg   Right ascension (J2000)
+  12- 16  F5.1  deg       DEdeg   Declination (J2000)
+  18- 22  F5.1  Mpc       Dist    Distance
+  24- 27  F4.1  Mpc       e_Dist  ?=- Its error
+  29- 32  F4.1  [Msun]    logM    ?=- Stellar mass
+{rule}
+"""
+    rows = b"PGC 1 10.5 -20.5  99.0 20.0 10.0\nb     11.0   1.0 800.0  ---  ---\n"
+    return readme.encode(), gzip.compress(rows, mtime=0)

@@ -8,9 +8,9 @@ from skyrank.reference.catalogs.reader import CatalogReader
 from skyrank.reference.telescopes.survey import read_survey
 
 
-def read_catalog(path, **keys):
+def read_catalog(path, readme=None, **keys):
     """The galaxies' columns as lists, and the account of the reading."""
-    reader = CatalogReader(path, Catalog(source=str(path), **keys), "catalogs.c")
+    reader = CatalogReader(path, Catalog(source=str(path), **keys), "catalogs.c", readme)
     batches = [batch for batch, _ in reader.galaxies()]
     return pa.concat_batches(batches).to_pydict(), "\n".join(reader.account())
 

@@ -114,9 +114,9 @@ def test_a_fine_grid_has_no_holes_and_little_overlap():
 
 def test_where_no_grid_will_do(write):
     with pytest.raises(ConfigError, match="would need over 250,000 pointings"):
-        survey(size_deg=(0.1, 0.1))
+        survey(size_deg=(0.1, 0.1), pointing="grid")
     with pytest.raises(ConfigError, match="has gaps"):
-        survey(footprint=write("icrs\nbox(1.1,0,2,2,0)\nbox(358.9,0,2,2,0)"))
+        survey(footprint=write("icrs\nbox(1.1,0,2,2,0)\nbox(358.9,0,2,2,0)"), pointing="grid")
 
 
 def test_a_section_must_say_enough_and_no_more():
@@ -126,3 +126,21 @@ def test_a_section_must_say_enough_and_no_more():
         Telescope()
     with pytest.raises(ValidationError, match="a source or a preset"):
         Catalog()
+
+
+@pytest.mark.parametrize("heading", ["roll", "Rotation (deg)", "sky_angle", "theta"])
+def test_other_headings_that_turn_a_field(heading, write):
+    fields = survey(fields=write(f"id,ra,dec,{heading}\n1,1,2,30\n"), size_deg=(8, 1)).fields
+    assert fields.position_angle.tolist() == [30]
+
+
+def test_a_column_that_may_turn_the_fields_stops_the_load(write):
+    path = write("id,ra,dec,hour_angle,cam_rot\n1,1,2,3,30\n")
+    with pytest.raises(BadInputError, match=r'columns\.position_angle = "cam_rot"'):
+        survey(fields=path, size_deg=(8, 1))
+    assert survey(fields=path, radius_deg=1).fields.ids == ["1"]
+
+
+def test_fields_are_numbered_if_no_column_could_be_an_id(write):
+    path = write("RA,Dec,exptime,filter,group\n150,20,30,g,A\n153,20,60,r,A\n")
+    assert survey(fields=path, radius_deg=1).fields.ids == ["1", "2"]

@@ -20,7 +20,7 @@ from skyrank.reference.tables.streams import HeldFile
 from skyrank.reference.tables.table import Batch, Column, Table
 from skyrank.reference.tables.tally import NO_POSITION, Tally, ragged_reason
 from skyrank.reference.tables.times import Discovery, parse_discovery
-from skyrank.reference.tables.values import read_names
+from skyrank.reference.tables.values import read_names, without_totals
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,8 @@ def _read(table: Table) -> Positions:
         chooser.remarks.append(f"Read no distances, because {doubt}")
     names: list[str] = []
     parts, times = [], []
-    for batch in table.batches(chooser.indices):
+    for rows in table.batches(chooser.indices):
+        batch = without_totals(table, rows, name_column)
         ra, dec, valid = positions.read(batch)
         faults.add(ragged_reason(table), batch.ragged)
         faults.add(NO_POSITION, batch.lines[~valid])
@@ -103,7 +104,7 @@ def _discoveries(
     cells = read_names(table, batch, column).to_pylist()
     found: list[Discovery | None] = [None] * len(cells)
     for row, cell in enumerate(cells):
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError):
             found[row] = parse_discovery(cell or "", table.decimal_mark)
     unread = [row for row, cell in enumerate(cells) if cell and not found[row]]
     ignored.add(f"whose {column} is no JD, MJD or date such as 2030-01-31", batch.lines[unread])

@@ -39,6 +39,6 @@ def from_comoving(comoving_mpc: Floats) -> Floats:
 
 
 def mpc_per_redshift(distance_mpc: Floats) -> Floats:
-    """The slope of distance against redshift, to 1% out to 5,000 Mpc. It needs no table."""
+    """The slope of distance against redshift, by a fit that is good to 2% out to 5,000 Mpc."""
     hubble_distance = SPEED_OF_LIGHT / (100 * HUBBLE_H)
-    return np.asarray(hubble_distance * (1 + 3.5 * distance_mpc / hubble_distance) ** 0.44)
+    return np.asarray(hubble_distance * (1 + 5 * distance_mpc / hubble_distance) ** 0.31)

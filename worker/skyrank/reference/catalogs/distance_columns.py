@@ -14,7 +14,7 @@ from skyrank.reference.tables.coordinates import PositionReader
 from skyrank.reference.tables.headings import bare_name, is_ruled_out, unit_of
 from skyrank.reference.tables.table import Column
 from skyrank.reference.tables.units import size_in
-from skyrank.reference.tables.values import read_numbers, sample_numbers
+from skyrank.reference.tables.values import read_numbers, sample_numbers, sample_text
 
 _HIGHEST_USUAL_REDSHIFT = 8
 _FARTHEST_USUAL_MPC = 10_000
@@ -23,9 +23,11 @@ _USUAL_MODULI = (27, 45)
 _PECULIAR_MPC = 35  # the most that motion in a cluster moves a redshift's distance
 _CLOSE_DEX = 0.1
 _MIGHT_BE_A_DISTANCE = re.compile(r"dist|^(?:d|dm|mu|μ|mm|mod)0?$")
+# The start of a word in the heading of an error, a flag, or a distance from something else.
 _NO_DISTANCE = re.compile(
-    "^[eEflnoqru]_|err|unc|sig|flag|ref|meth|type|src|source|qual|min|max|low|high|upp|^n_?dist|ang"
-    "|sep|off|proj|cent|near|nn|nr|edge|opt|match|to_|from|ind|moon|zen|norm|distur|distr|dist_?[a2]$",
+    r"^[eflnoqru]_|^ndist|(?:^|[\W_]|dist|distance)(?:err|unc|sig|flag|ref|meth|type|src|source"
+    "|qual|min|max|lo|hi|up|index|indic|ang|sep|off|proj|cent|near|nn|nr|psnr|edge|opt|match|to|from"
+    "|moon|zen|norm|urb|rib|ort|a$)",
     re.IGNORECASE,
 )
 _OTHER_UNITS = {
@@ -55,7 +57,8 @@ class DistanceColumns:
         distances = list(filter(self._is_distance, self._fitting("distance")))
         if not distances and not any(map(chooser.named.get, ("distance", "redshift", "cz"))):
             distances = self._unrecognised_distances()
-        self.sources = [*distances, *redshifts]
+        found = [*distances, *redshifts]
+        self.sources = found[:1] + list(filter(self._holds_numbers, found[1:]))
         if self._doubts and not self.sources:
             raise self._doubts[0]
 
@@ -82,15 +85,23 @@ class DistanceColumns:
             if measure := Measure.of(column, role, chooser.units.get(role)):
                 sources.append(Source(role, column, measure))
             elif not sources:
+                problem = f'gives {column} in "{unit_of(column)}", which skyrank cannot convert'
                 usual = {"distance": "Mpc", "cz": "km/s"}.get(role)
-                problem = (
-                    f'gives {column} in "{unit_of(column)}", a unit that skyrank cannot convert'
-                )
-                if not usual:
-                    raise chooser.refusal(problem, "columns.redshift", "convert it")
-                values = {usual: f"it is in {usual} after all"}
-                raise chooser.refusal(problem, f"units.{role}", "convert it", values)
+                key = f"units.{role}" if usual else "columns.redshift"
+                lines = {usual or "none": f"it is {usual or 'no redshift'} after all"}
+                self._doubts.append(chooser.refusal(problem, key, "convert it", lines))
+                if role == "distance" or chooser.named.get(role):  # no other column will do
+                    raise self._doubts[-1]
         return sources
+
+    def _holds_numbers(self, source: Source) -> bool:
+        """Whether a column can serve in reserve, as one of words or flags cannot."""
+        if self._chooser.named.get(source.role):
+            return True
+        cells = sample_text(self._table, source.column)
+        return not cells or 2 * sum(
+            bool(re.match(r"[^A-Za-z]|(?i:n[aou])|$", c)) for c in cells
+        ) > len(cells)
 
     def _is_redshift(self, source: Source) -> bool:
         """Whether a column is one: "z" is also a band and a coordinate."""
@@ -230,7 +241,8 @@ def _are_unrelated(mpc: Floats, expected: Floats) -> bool:
     """Whether most rows are far from their redshifts' distances, or do not rise with them."""
     known = np.isfinite(mpc + expected)
     mpc, expected = mpc[known], expected[known]
-    is_far = (abs(mpc - expected) > _PECULIAR_MPC) & (abs(np.log2(mpc / expected)) > 1)
+    dex = abs(np.log10(mpc / expected))
+    is_far = dex > np.where(abs(mpc - expected) > _PECULIAR_MPC, 0.3, 1)
     if is_far.sum() >= max(4, mpc.size / 2):
         return True
     if mpc.size < 10 or not np.ptp(mpc):

@@ -50,7 +50,9 @@ class DistanceReader:
 
     def numbers(self, batch: Batch, column: Column, measure: Measure) -> Floats:
         missing = [*self._missing, *measure.placeholders]
-        values, unreadable = read_numbers(self._chooser.table, batch, column, missing)
+        values, unreadable = read_numbers(
+            self._chooser.table, batch, column, missing, measure.parse
+        )
         self._notes.add(f"whose {column} is not a number", batch.lines[unreadable])
         return values
 

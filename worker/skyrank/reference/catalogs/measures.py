@@ -12,6 +12,7 @@ from skyrank.reference.catalogs import cosmology
 from skyrank.reference.tables.headings import bare_name, unit_of
 from skyrank.reference.tables.table import Column
 from skyrank.reference.tables.units import size_in, standard_unit, without_logarithm
+from skyrank.reference.tables.values import parse_number
 
 _NEAREST_MPC, _FARTHEST_MPC = 1e-6, 1e9
 _MODULI = (5, 55)  # values outside are placeholders, such as 0 and 99
@@ -69,6 +70,16 @@ class Measure:
         if self.kind == "redshift":
             return _nines(1 if self.scale == 1 else 5)
         return _nines(3)
+
+    def parse(self, cell: str, decimal_mark: str) -> float:
+        """A cell that is no plain number, and may have a unit of its own, as in "770 kpc"."""
+        found = re.fullmatch(r"(.*[\d ])([kMG]?pc|km/s)", cell)
+        if not found or self.kind not in ("length", "redshift"):
+            return parse_number(cell, decimal_mark)
+        own = Measure.of(Column(0, "", found[2]), "distance")
+        if not own or own.kind != self.kind:
+            raise ValueError(f"{cell} is in another unit than its column")
+        return parse_number(found[1], decimal_mark) * own.scale / self.scale
 
     def distances(self, values: Floats) -> Floats:
         """Luminosity distances in Mpc, and NaN where the values give none."""

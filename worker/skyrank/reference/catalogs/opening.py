@@ -59,7 +59,7 @@ def _open_2mrs(path: Path) -> Table:
         173 + found.end()
         for row in rows
         if re.match(r".{17}[ \d.]{9} [-+ \d.]{9} ", row)
-        and (found := re.match(r" {0,5}-?\d+", row[173:179]))
+        and (found := re.match(r" {0,5}-?\d+", row[173:181]))
     }
     if len(ends) != 1 or not ends <= {178, 179}:
         raise BadInputError(f"{path} is laid out as neither of 2MRS's text files: {_NO_PRESET}")

@@ -20,7 +20,7 @@ from skyrank.reference.tables.columns import Chooser
 from skyrank.reference.tables.coordinates import PositionReader
 from skyrank.reference.tables.table import Batch, Column
 from skyrank.reference.tables.tally import NO_POSITION, Tally, ragged_reason
-from skyrank.reference.tables.values import Mask, read_names
+from skyrank.reference.tables.values import Mask, are_totals, read_names
 
 _LONGEST_NAME = 200
 _FEW_ROWS = 3
@@ -164,8 +164,7 @@ class CatalogReader:
     def _select(self, batch: Batch, names: pa.Array, valid: Mask, distance: Floats) -> Mask:
         self._skipped.add(ragged_reason(self.table), batch.ragged)
         least = self._config.min_distance_mpc
-        is_total = pc.is_in(names, pa.array(["Total", "TOTAL", "total"]))  # a spreadsheet's sums
-        faults = {"of totals": np.asarray(is_total), NO_POSITION: ~valid}
+        faults = {"of totals": are_totals(names), NO_POSITION: ~valid}
         if self._kind and self.preset and self.preset.kind:
             kinds = read_names(self.table, batch, self._kind)
             faults["for other objects than galaxies"] = np.asarray(

@@ -42,7 +42,8 @@ def parse_angle(cell: str, decimal_mark: str = ".", *, unit: str = "", is_ra: bo
     text = _MARK_BEFORE_FRACTION.sub(r".\3", plain_text(cell).replace(",", "."))
     found = _SEXAGESIMAL.fullmatch(text) if len(text) < _LONGEST_ANGLE else None
     if not found:
-        return parse_number(cell, decimal_mark)
+        negative = re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", plain_text(cell))  # as in accounts
+        return parse_number(f"-{negative[1] or negative[2]}" if negative else cell, decimal_mark)
     parts = [part for part in found.group("whole", "minutes", "seconds") if part]
     # Rounding makes 60.0 of the last part.
     if any("." in part for part in parts[:-1]) or any(float(part) > 60 for part in parts[1:]):
@@ -125,13 +126,11 @@ class Angle:
         return parse_angle(text, decimal_mark, unit=self.column.unit, is_ra=self.is_ra)
 
     def _read_parts(self, table: Table, batch: Batch) -> Floats:
-        whole = read_numbers(table, batch, self.column).values
+        columns = (self.column, *self.parts)
+        whole, *parts = (read_numbers(table, batch, c, parse=_parse_part).values for c in columns)
         if self.is_packed:
             parts = [abs(whole) // 100 % 100, abs(whole) % 100]
             whole = np.trunc(whole / 10_000)
-        else:
-            numbers = [read_numbers(table, batch, column) for column in self.parts]
-            parts = [np.where(bad, np.inf, np.nan_to_num(values)) for values, bad in numbers]
         # Between 0° and -1° the sign is that of a zero: -00. Failing that, the next part has it.
         is_negative = np.logical_or.reduce(np.signbit([whole, *parts]))
         if self.parts and not (self.is_ra or self.sign or is_negative[whole == 0].any()):
@@ -159,7 +158,7 @@ def with_parts(table: Table, longitude: Angle, latitude: Angle) -> tuple[Angle, 
     first, second = (_possible_parts(table, angle.column, taken) for angle in (longitude, latitude))
     minutes = [parts[0] for parts in (first, second) if parts]
     is_named = any(_is_part(column, "min", _AXIS) for column in minutes)
-    (whole,) = sample_numbers(table, longitude.column)
+    (whole,) = sample_numbers(table, longitude.column, parse=_parse_part)
     if not is_named and (len(minutes) < 2 or not _mostly(whole <= 24, whole)):
         first = second = ()
     elif not is_named:  # the values alone show it only if there are seconds too
@@ -193,11 +192,18 @@ def _possible_parts(table: Table, whole: Column, taken: set[int]) -> tuple[Colum
         if not (named or following):
             break
         column = (named or following)[0]
-        larger, smaller = sample_numbers(table, last, column)
-        if not _mostly(larger % 1 == 0, larger) or not _mostly(abs(smaller) <= 60, smaller):
+        larger, smaller = sample_numbers(table, last, column, parse=_parse_part)
+        if not _mostly(larger % 1 == 0, larger) or not (
+            named or _mostly(abs(smaller) <= 60, smaller)
+        ):
             break
         parts.append(column)
     return tuple(parts)
+
+
+def _parse_part(cell: str, decimal_mark: str) -> float:
+    """A number that may have a mark after it, as in "13h" or "9 min"."""
+    return parse_number(plain_text(cell).rstrip("acdeghimnrs°'′\" "), decimal_mark)
 
 
 def _is_part(column: Column, part: str, prefix: str = f"(?:{_AXIS})?") -> bool:

@@ -109,7 +109,10 @@ class Chooser:
         """
         remedy = f"set {self.section}.{key}" if self.section else otherwise
         if self.section and values:
-            lines = (f"{key} = {json.dumps(value)} if {when}" for value, when in values.items())
+            lines = (
+                f"{key} = {json.dumps(value, ensure_ascii=False)} if {when}"
+                for value, when in values.items()
+            )
             remedy += f". Under [{self.section}], add {', or '.join(lines)}"
         return BadInputError(f"{self.table.path} {problem}: {remedy}".removesuffix(": "))
 

@@ -42,9 +42,18 @@ class _Pair:
 
     def read(self, table: Table, batch: Batch) -> tuple[Floats, Floats]:
         """RA and Dec, both NaN where there is no valid position."""
-        ra, dec = self.longitude.read(table, batch), self.latitude.read(table, batch)
-        valid = on_the_sky(ra, dec)
-        ra[~valid] = dec[~valid] = np.nan
+        return self.converted(table, batch, *self.as_written(table, batch))
+
+    def as_written(self, table: Table, batch: Batch) -> tuple[Floats, Floats]:
+        angles = np.array([self.longitude.read(table, batch), self.latitude.read(table, batch)])
+        angles[:, ~on_the_sky(*angles)] = np.nan
+        return angles[0], angles[1]
+
+    def converted(
+        self, table: Table, batch: Batch, ra: Floats, dec: Floats
+    ) -> tuple[Floats, Floats]:
+        """The same arrays, turned to ICRS in place."""
+        valid = ~np.isnan(ra)
         rows = {self.frame: valid}
         if self.equinox:
             cells = read_names(table, batch, self.equinox).fill_null("").dictionary_encode()
@@ -81,14 +90,15 @@ class PositionReader:
 
     def read(self, batch: Batch) -> tuple[Floats, Floats, Mask]:
         """RA, Dec, and which rows have a valid position."""
-        ra, dec = self._pair.read(self._table, batch)
+        ra, dec = self._pair.as_written(self._table, batch)
         valid = ~np.isnan(ra)
         self._require_one_table(batch, np.flatnonzero(~valid)[:_MOST_SUSPECTS].tolist())
         if valid.any():
             self._count += int(valid.sum())
             self._least = np.minimum(self._least, [np.nanmin(ra), np.nanmin(dec)])
             self._most = np.maximum(self._most, [np.nanmax(ra), np.nanmax(dec)])
-        return *wrapped(ra, dec), valid
+        ra, dec = self._pair.converted(self._table, batch, ra, dec)
+        return *wrapped(ra, dec), ~np.isnan(ra)
 
     def sample(self, other: Column) -> tuple[Floats, Floats, Batch]:
         """The first positions, and the same rows of another column."""
@@ -98,13 +108,14 @@ class PositionReader:
     def check_units(self) -> None:
         """Refuse, once all is read, positions that only hours or radians would explain."""
         ra = self._pair.longitude
-        if ra.column.unit or ra.parts or self._count < _ENOUGH_TO_JUDGE or self._least[0] < -1:
+        if ra.column.unit or ra.parts or self._count < _ENOUGH_TO_JUDGE:
             return
         (ra_span, dec_span), most_ra = self._most - self._least, self._most[0]
         most_dec = max(self._most[1], -self._least[1])
-        if most_ra <= 25 and (ra_span > 22 or (ra_span > 12 and dec_span > 45)):
+        is_spread = ra_span > 22 or (ra_span > 12 and dec_span > 45)
+        if ra.is_ra and self._least[0] >= 0 and most_ra <= 24 and is_spread:
             problem, unit, word = f"has no {ra.column} above 24", "hour", "hours"
-        elif most_ra <= 6.284 and ra_span > 5 and most_dec <= 1.571 and dec_span > 1:
+        elif most_ra <= 6.284 and 5 < ra_span <= 6.284 and most_dec <= 1.571 and dec_span > 1:
             problem, unit, word = f"has no {ra.column} above 2 pi", "rad", "radians"
         else:
             return
@@ -148,10 +159,13 @@ class PositionReader:
         return min(decs, key=remoteness)
 
     def _numbered_pairs(self) -> list[_Pair]:
-        """A cross-match's ra_1 and ra_2. Four of them are a field's corners."""
-        found = [[self._chooser.fitting(axis + n) for axis in ("ra", "dec")] for n in "123"]
+        """A cross-match's ra_1 and ra_2, or parts headed only by number or by unit."""
+        roles = [*(("ra" + n, "dec" + n) for n in "123"), ("hours", "degrees")]
+        found = [list(map(self._chooser.fitting, pair)) for pair in roles]
         pairs = [self._pair_of(ras[0], decs[0]) for ras, decs in found if ras and decs]
-        return pairs if len(pairs) < 3 else []
+        if pairs and pairs[0].longitude.parts:
+            return pairs[:1]
+        return pairs if len(pairs) < 3 and not all(found[-1]) else []  # four would be corners
 
     def _other_pair(self, *roles: str) -> _Pair | None:
         for first in self._chooser.fitting(roles[0]):

@@ -28,7 +28,8 @@ _KEYWORD = re.compile(
     r"\b(?:(?=equinox\s*[:=])|(?:frame|radec?sys|coordsys)\s*[:=]|coosys\b)", re.I
 )
 _MENTION = re.compile(
-    r"[bj](?:1950|2000)|fk[45]|icrs|equinox|(?:coord|position|epoch|\bra\b).{0,30}\b1950", re.I
+    r"[bj](?:1950|2000)|fk[45]|icrs|equinox|(?:^\W*|(?:coord|position|epoch|\bra\b).{0,30})\b1950",
+    re.I,
 )
 
 

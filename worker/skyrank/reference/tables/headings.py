@@ -15,7 +15,8 @@ _THING = "(?:obj|object|gal|galaxy|source|target|candidate|cand|transient)"
 _DISTANCE = "(?:dist|distance|d)"
 _METHOD = (
     r"(?:mean|median|avg|metric|measured|direct|host|gal|galaxy|zi|ned|cf\d|tfr?|fp|trgb|sbf|ceph"
-    "|snia|hubble|flow|cmb|helio|sun|lit|z|est|com|comov|comoving)"
+    "|(?:z|redshift)indep(?:endent)?|snia|hubble|flow|cmb|helio|sun|lit|z|est"
+    "|com|comov|comoving)"
 )
 _SPEED = "(?:cz|v|vel|velocity|rv)"
 
@@ -45,6 +46,8 @@ _PATTERNS = {
     "elat": ["elat|ecl(?:iptic)?lat(?:itude)?"],
     "lon": ["long?|longitude"],
     "lat": ["lat|latitude"],
+    "hours": ["hh?|hours?"],
+    "degrees": ["dd?|deg|degrees"],
     "equinox": ["equinox|equ?|radec?sys|frame|coordsys", "epoch"],
     "name": [
         f"(?:{_THING}|iau|common)?name",
@@ -65,7 +68,7 @@ _PATTERNS = {
         "(?:roll|rot|rotation|rotator|orient|orientation)(?:angle|pa)?|(?:sky|field)?(?:angle|pa)|theta",
     ],
     "distance": [
-        "(?:log(?:10)?|lg)?(?:" + _either_way("(?:best|adopted|final)", _DISTANCE) + ")",
+        "(?:log(?:10)?|lg)?(?:" + _either_way("(?:best|adopted|preferred|final)", _DISTANCE) + ")",
         "(?:log(?:10)?|lg)?(?:(?:lum|luminosity)dist(?:ance)?|dist(?:ance)?(?:l|lum)|dl|dlum|lumd)",
         "dist|distance",
         f"(?:log(?:10)?|lg){_DISTANCE}|modbest",
@@ -174,7 +177,7 @@ def is_ruled_out(column: Column, role: str) -> bool:
         return is_angle or bool(_NOT_FROM_HERE.search(column.description.casefold()))
     if role in ("ra", "dec"):  # the minutes, seconds or sign
         return is_small_angle or column.name.endswith(("-", "+", "±"))
-    return role in ("redshift", "cz") and unit == "mag"
+    return role in ("redshift", "cz") and (unit == "mag" or is_small_angle)
 
 
 def has_role(heading: str, *roles: str) -> bool:

@@ -1,6 +1,7 @@
 """Units as people and programs spell them, in headings and in metadata."""
 
 import re
+import unicodedata
 import warnings
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ _SPELLINGS = {
     "hour": "h hr hrs hour hours hourangle decimalhours hms",
     "rad": "rad radian radians",
     "min": "m min mins minute minutes arcmin amin ' ′",
-    "sec": "s sec secs second seconds arcsec asec \" '' ″",
+    "sec": "s sec secs second seconds arcsec asec \" '' ″ ′′",
     "pc": "pc parsec parsecs",
     "kpc": "kpc kiloparsec kiloparsecs",
     "Mpc": "mpc megaparsec megaparsecs",
@@ -30,7 +31,7 @@ _NO_UNIT = re.compile(
     re.IGNORECASE,
 )
 _QUALIFIER = re.compile(r"cmb|hel\w*|spec\w*|phot\w*|comoving|lum\w*|m ?[-−] ?m", re.IGNORECASE)
-_SUFFIX = re.compile(r"(.+?)(?:[\s_/]+(?:in\s)?([^\s_]{2,})|([kMG]pc|kms))", re.IGNORECASE)
+_BEFORE_UNIT = re.compile(r"(?<=.)(?:[\s_/]+(?:in\s)?(?=..)|(?=[kMG]pc|kms))", re.IGNORECASE)
 _LOGARITHM = re.compile(r"\[(.+)\]|(?:dex|log(?:10)?|lg)\s*[( ](.+?)\)?", re.IGNORECASE)
 _LONGEST_HEADING = 120
 
@@ -66,10 +67,13 @@ def size_in(spelling: str, unit: str) -> float | None:
 @lru_cache(maxsize=4096)
 def split_heading(heading: str) -> tuple[str, str]:
     """A column's bare name and unit: "R.A. (J2000, deg)" and "ra_deg" are both ("ra", "deg")."""
-    heading = re.sub(r"(?i)^(log|lg)_?(?:10)?\s*\((.+?)\)", r"\1 \2", heading[:_LONGEST_HEADING])
+    heading = unicodedata.normalize("NFKC", heading[:_LONGEST_HEADING])
+    heading = re.sub(r"(?i)^(log|lg)_?(?:10)?\s*\((.+?)\)", r"\1 \2", heading)
     heading = _BRACKETS.sub(lambda b: b[1] if _QUALIFIER.fullmatch(b[1]) else b[0], heading)
     units = [_NO_UNIT.sub("", text).strip(" ,;") for text in _BRACKETS.findall(heading)]
     name, unit = _BRACKETS.sub("", heading).strip(), next(filter(None, reversed(units)), "")
-    if not unit and (parts := _SUFFIX.fullmatch(name)) and standard_unit(parts[2] or parts[3]):
-        name, unit = parts[1], parts[2] or parts[3]
+    for gap in [] if unit else _BEFORE_UNIT.finditer(name):
+        if standard_unit(name[gap.end() :].replace("_", "")):
+            name, unit = name[: gap.start()], name[gap.end() :].replace("_", "")
+            break
     return re.sub(r"[\W_]", "", name.casefold()), unit

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -103,13 +104,28 @@ def read_names(table: Table, batch: Batch, column: Column) -> pa.Array:
     return pc.replace_with_mask(names, odd, pa.array(tidy, pa.string())) if tidy else names
 
 
-def sample_numbers(table: Table, *columns: Column) -> list[Floats]:
+def sample_numbers(
+    table: Table, *columns: Column, parse: Callable[[str, str], float] = parse_number
+) -> list[Floats]:
     """The first values of columns that may hold anything, and NaN for what is no number."""
     try:
         batch = table.sample(*columns)
-        return [read_numbers(table, batch, column).values for column in columns]
+        return [read_numbers(table, batch, column, parse=parse).values for column in columns]
     except BadInputError:
         return [np.empty(0) for _ in columns]
+
+
+def are_totals(names: pa.Array) -> Mask:
+    """Which rows are a spreadsheet's sums."""
+    return np.asarray(pc.is_in(names, pa.array(["Total", "TOTAL", "total"])))
+
+
+def without_totals(table: Table, batch: Batch, name: Column | None) -> Batch:
+    if name is None:
+        return batch
+    keep = ~are_totals(read_names(table, batch, name))
+    cells = {index: column.filter(keep) for index, column in batch.cells.items()}
+    return replace(batch, lines=batch.lines[keep], cells=cells)
 
 
 def sample_text(table: Table, column: Column) -> list[str]:

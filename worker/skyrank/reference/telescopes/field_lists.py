@@ -19,7 +19,13 @@ from skyrank.reference.tables.formats.text import as_star_list
 from skyrank.reference.tables.headings import bare_name
 from skyrank.reference.tables.table import Column
 from skyrank.reference.tables.tally import NO_POSITION, Tally, ragged_reason
-from skyrank.reference.tables.values import read_names, read_numbers, sample_numbers, sample_text
+from skyrank.reference.tables.values import (
+    read_names,
+    read_numbers,
+    sample_numbers,
+    sample_text,
+    without_totals,
+)
 from skyrank.reference.telescopes.outline import position_of, unit_vectors
 
 _CORNERS = "1234"
@@ -56,7 +62,8 @@ def read_field_list(path: Path, config: Telescope, section: str) -> FieldList:
 
     ids: list[str] = []
     positions, angles = [], []
-    for batch in table.batches(chooser.indices):
+    for rows in table.batches(chooser.indices):
+        batch = without_totals(table, rows, id_column)
         ra, dec, valid = np.stack([reader.read(batch) for reader in readers], axis=-1)
         positions.append([ra, dec])
         faults.add(ragged_reason(table), batch.ragged)

@@ -17,7 +17,7 @@ from skyrank.reference.tables.formats.layout import (
     split,
 )
 from skyrank.reference.tables.frames import frame_of_preamble
-from skyrank.reference.tables.headings import names_a_position
+from skyrank.reference.tables.headings import has_role, names_a_position
 from skyrank.reference.tables.streams import File, open_text
 from skyrank.reference.tables.table import Column
 from skyrank.reference.tables.units import standard_unit
@@ -135,8 +135,10 @@ def _with_inner_spaces(layout: Layout, lines: list[str], first_row: int, width: 
     rules = list(filter(_COLUMN_RULE.fullmatch, lines[layout.skip_lines : first_row]))
     spans = spacing.aligned_spans(header, rules, rows)
     splits_evenly = all(len(row.split()) == len(names) for row in rows)
-    if spans and (len(spans) == len(names) or not splits_evenly):
-        names = cut(spacing.blank_comment_marks(header), spans)
+    headings = cut(spacing.blank_comment_marks(header), spans)
+    has_long_name = any(" " in heading and has_role(heading, "name") for heading in headings)
+    if spans and (len(spans) == len(names) or has_long_name or not splits_evenly):
+        names = headings
         is_same = splits_evenly and all(cut(row, spans) == row.split() for row in rows)
         columns = [Column(index, name) for index, name in enumerate(names)]
         layout = replace(layout, columns=columns, spans=spans, delimiter=WHITE_SPACE * is_same)

@@ -19,10 +19,13 @@ from skyrank.reference.tables.formats.layout import (
 )
 from skyrank.reference.tables.headings import has_role, names_a_position
 from skyrank.reference.tables.table import Column
+from skyrank.reference.tables.values import Mask
 
 _MOST = 0.7  # of the rows: a few may be bad
 _WIDEST_ALIGNED = 2000
 _ANGLES = ("ra", "dec", "glon", "glat", "ra1", "dec1")
+_SPELT_OUT = (*_ANGLES, "position", "name", "id", "distance", "redshift", "cz", "time")
+_INK = re.compile("x+")
 _MINUTES = r"\d\d?[m'′]?{gap}\d\d?"
 _FRACTION = r"(?:\.\d*)?"
 _SPACED_RA = r"(?:[01]?\d|2[0-4])h?{gap}" + _MINUTES
@@ -55,25 +58,34 @@ def aligned_spans(header: str, rules: Sequence[str], rows: Sequence[str]) -> Spa
     ):
         return ()
     ink = np.array(lines, f"U{width}").view(np.uint32).reshape(-1, width) > ord(" ")
-    marks = "".join(np.where(ink.any(axis=0), "x", " "))
-    blocks: list[list[int]] = []
-    for group in re.finditer(r"x+(?: x+)*", marks):
-        words = [
-            (group.start() + w.start(), group.start() + w.end())
-            for w in re.finditer("x+", group[0])
-        ]
-        headed = [n for n, (a, b) in enumerate(words) if ink[0, a:b].any() and ink[1:, a:b].any()]
-        if any(right - left > 1 for left, right in pairwise(headed)):
-            return ()  # the word between two headings could belong to either
-        if blocks and not ink[0, group.start() : group.end()].any():
-            return ()  # only the first column, such as pandas' index, may lack a heading
-        starts = [group.start(), *(words[n][0] for n in headed[1:]), group.end() + 1]
-        blocks += [[start, following - 1] for start, following in pairwise(starts)]
+    blocks = _blocks(header, ink[0], ink[1:].any(axis=0))
+    if not blocks:
+        return ()
     # One character in the middle of each gap stays out, so that a row that crosses it shows.
     gutters = [(left[1] + right[0] + 1) // 2 for left, right in pairwise(blocks)]
     spans = tuple((left + 1, right - 1) for left, right in pairwise([0, *gutters, LONGEST_LINE]))
     names, columns = cut(header, spans), zip(*(cut(row, spans) for row in rows[:300]), strict=True)
     return spans if names_a_position(names) and all(map(_is_one_column, names, columns)) else ()
+
+
+def _blocks(header: str, has_heading: Mask, has_data: Mask) -> list[tuple[int, int]]:
+    """The start and end of each column's text, or nothing if they are in doubt."""
+    marks = "".join(np.where(has_heading | has_data, "x", " "))
+    blocks: list[tuple[int, int]] = []
+    for group in re.finditer(r"x+(?: x+)*", marks):  # a wider gap always parts columns
+        words = [slice(*word.span()) for word in _INK.finditer(marks, *group.span())]
+        headed = [word for word in words if has_heading[word].any()]
+        if blocks and not headed:
+            return []  # only the first column, such as pandas' index, may lack a heading
+        starts = [group.start()]
+        for left, right in pairwise(headed):
+            if right.start > left.stop + 1:
+                return []  # the words between two headings could belong to either
+            overhangs = not (has_data[left].any() and has_data[right].any())
+            if not (overhangs and has_role(header[starts[-1] : right.stop].strip(), *_SPELT_OUT)):
+                starts.append(right.start)
+        blocks += [(start, next_ - 1) for start, next_ in pairwise([*starts, group.end() + 1])]
+    return blocks
 
 
 def blank_comment_marks(line: str) -> str:
@@ -83,8 +95,12 @@ def blank_comment_marks(line: str) -> str:
 def row_pattern(names: Sequence[str], rows: Sequence[str]) -> tuple[str, float]:
     """The pattern that best fits rows with these headings, and the share of them that it fits."""
     name = next((heading for heading in names if has_role(heading, "name", "id")), None)
+    if name is None and not has_role(names[0], *_SPELT_OUT):
+        name = names[0]
+    # Read one number at a time, spaced sexagesimal would leave its hours in the name.
+    spaced = r"(?:^|\s){}\s+{}".format(*_SEXAGESIMAL_STYLES[0][:2]).replace("{gap}", r"\s+")
     patterns = []
-    for ra, dec, words in (*_SEXAGESIMAL_STYLES[:-1], _ANY_STYLE):
+    for ra, dec, words in _SEXAGESIMAL_STYLES[:-1] + [_ANY_STYLE] * (not _best([spaced], rows)[1]):
         pattern = r"^\s*"
         for index, heading in enumerate(names):
             shapes = {"ra": ra, "dec": dec, "time": r"\S+(?: \d\d:\d\d\S*)?"}
