@@ -49,6 +49,7 @@ class DistanceReader:
         return distance
 
     def numbers(self, batch: Batch, column: Column, measure: Measure) -> Floats:
+        """A column's values, less placeholders. Those that are unreadable are noted."""
         missing = [*self._missing, *measure.placeholders]
         values, unreadable = read_numbers(
             self._chooser.table, batch, column, missing, measure.parse

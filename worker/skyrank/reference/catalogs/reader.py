@@ -181,9 +181,13 @@ class CatalogReader:
         names = pa.nulls(len(batch.lines), pa.string())
         for column, prefix in self._names:
             cells = read_names(self.table, batch, column)
+            if cells.null_count == len(cells):
+                continue
             if prefix:
-                numeric = pc.ascii_is_decimal(pc.utf8_slice_codeunits(cells, 0, 1))
-                cells = pc.if_else(numeric, pc.binary_join_element_wise(prefix, cells, ""), cells)
+                given = cells.drop_null()
+                numeric = pc.ascii_is_decimal(pc.utf8_slice_codeunits(given, 0, 1))
+                given = pc.binary_join_element_wise(pc.if_else(numeric, prefix, ""), given, "")
+                cells = pc.replace_with_mask(cells, cells.is_valid(), given)
             names = pc.coalesce(names, cells)
         return pc.utf8_slice_codeunits(names, 0, _LONGEST_NAME)
 

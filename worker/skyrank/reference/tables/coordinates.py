@@ -57,8 +57,7 @@ class _Pair:
         rows = {self.frame: valid}
         if self.equinox:
             cells = read_names(table, batch, self.equinox).fill_null("").dictionary_encode()
-            form = "epoch {}" if bare_name(self.equinox) == "epoch" else "{0} equinox {0}"
-            frames = np.array([frame_in(form.format(c)) for c in cells.dictionary.to_pylist()])
+            frames = np.array([_row_frame(self.equinox, c) for c in cells.dictionary.to_pylist()])
             of_row = frames[np.asarray(cells.indices)]
             rows = {frame: valid & (of_row == frame) for frame in set(frames.tolist())}
         for frame, here in rows.items():
@@ -172,7 +171,9 @@ class PositionReader:
             for second in self._chooser.fitting(roles[1]):
                 # Far from "l", a "b" is more likely a magnitude.
                 if len(second.name) > 1 or abs(second.index - first.index) == 1:
-                    is_known = roles[0] != "lon" or _own_frame(first) or self._table.frame
+                    is_known = (
+                        roles[0] != "lon" or first.frame or self._table.frame in NOT_EQUATORIAL
+                    )
                     if is_known or self._chooser.units.get("frame"):
                         return self._pair_of(first, second)
                     problem = f"does not say which frame {first} and {second} are in"
@@ -204,7 +205,12 @@ class PositionReader:
             longitude = Angle(replace(first, unit=unit), is_ra)
             angles = with_parts(table, longitude, Angle(replace(second, unit=latitude_unit)))
         equinoxes = chooser.fitting("equinox") if is_ra and not own else []
-        return _Pair(*angles, frame, next(iter(equinoxes), None))
+        return _Pair(*angles, frame, next(filter(self._gives_frames, equinoxes), None))
+
+    def _gives_frames(self, column: Column) -> bool:
+        """An "epoch" may be that of observation, and a "frame" may be an image."""
+        cells = set(filter(None, sample_text(self._table, column)))
+        return bare_name(column) == "equinox" or all(_row_frame(column, cell) for cell in cells)
 
     def _one_of(self, pairs: list[_Pair], role: str = "ra") -> _Pair:
         """The best of readings that give the same places, such as decimal and sexagesimal."""
@@ -246,8 +252,12 @@ class PositionReader:
 def _own_frame(column: Column) -> str:
     """What the file declares for this column alone."""
     in_brackets = column.name.partition("(")[2]  # SIMBAD's "coord1 (Gal,J2000/2000)"
-    texts = (in_brackets, f"in {column.name}", column.description)
+    texts = (in_brackets, f"in {column.name}", f"in {column.description}")
     return column.frame or next(filter(None, map(frame_in, texts)), "")
+
+
+def _row_frame(column: Column, cell: str) -> str:
+    return frame_in(f"{cell} equinox {cell}" if bare_name(column).startswith("eq") else cell)
 
 
 def _implied_unit(column: Column) -> str:

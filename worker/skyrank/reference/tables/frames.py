@@ -17,7 +17,7 @@ APPARENT = "apparent"
 NOT_EQUATORIAL = {
     "galactic": r"gal\b|galactic",
     "supergalactic": "sgal|supergal",
-    "ecliptic": "ecl",
+    "ecliptic": r"ecl\b|ecl_|\w*ecliptic",
 }
 
 _EPOCH = re.compile(r"/\d{4}|\bep(?:och)?\W*[jb]?[\d.]+|\bfrom \S+")
@@ -53,7 +53,8 @@ def frame_in(text: str) -> str:
         return {"B": "B1950", "J": ICRS, "": ""}[system]
     year = float(found[2])
     system = system or (found[1] or "").upper() or ("B" if year < _FIRST_JULIAN_YEAR else "J")
-    return ICRS if (system, year) == ("J", 2000) else f"{system}{year:g}"
+    is_epoch = year > _FIRST_JULIAN_YEAR and not re.search("equinox|fk5", text)  # Gaia's J2016.0
+    return ICRS if system == "J" and (year == 2000 or is_epoch) else f"{system}{year:g}"
 
 
 def frame_of_preamble(lines: Iterable[str]) -> str:

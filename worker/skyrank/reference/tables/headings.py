@@ -117,6 +117,8 @@ _UCDS = {
 _DESCRIPTIONS = {
     "ra": r"right ascension",
     "dec": r"declination",
+    "glon": r"galactic longitude",
+    "glat": r"galactic latitude",
     "distance": r"(?:(?:adopted|best|luminosity|comoving|log|logarithm|of|the) )*distance",
     "redshift": r"(?:(?:heliocentric|spectroscopic|photometric|cmb) )?redshift",
     "cz": r"(?:heliocentric|radial|recession(?:al)?)(?: radial)? velocity",

@@ -22,6 +22,7 @@ Mask = NDArray[np.bool_]
 
 _BLANKS = [*("-" * count for count in range(9)), "–", "—", "?", "~", "...", "…", "\\n"]
 _BLANKS += ["#n/a", "n/a", "na", "nan", "inf", "-inf", "none", "null"]
+_BLANKS_AS_WRITTEN = pa.array(["NaN", *(w for b in _BLANKS for w in (b, b.upper(), b.title()))])
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u2010\u2019\u201d", "---'\"")  # dashes, curly quotes
 _PLAIN_NUMBER = r"^[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?$"
 # Thousands are grouped beyond doubt if the mark repeats, or the other mark follows.
@@ -88,8 +89,11 @@ def read_numbers(
                 unreadable[row] = True
     numeric_marks = [mark for mark in missing if not isinstance(mark, str)]
     in_single_precision = np.clip(numeric_marks, -3e38, 3e38).astype(np.float32)  # as FITS has them
-    marked = np.isin(values, numeric_marks) | np.isin(values, in_single_precision)
-    values[marked | np.isinf(values)] = math.nan
+    values[np.isinf(values)] = math.nan
+    if numeric_marks:
+        rows = np.flatnonzero(values >= min(*numeric_marks, *in_single_precision))  # mostly few
+        marked = np.isin(values[rows], numeric_marks) | np.isin(values[rows], in_single_precision)
+        values[rows[marked]] = math.nan
     return Numbers(values, unreadable)
 
 
@@ -139,13 +143,21 @@ def sample_text(table: Table, column: Column) -> list[str]:
 def as_text(table: Table, batch: Batch, column: Column) -> pa.Array:
     """A column's cells as they are written, less the white space around them."""
     try:
-        return pc.utf8_trim_whitespace(batch.cells[column.index].cast(pa.string()))
+        text = batch.cells[column.index].cast(pa.string())
     except pa.ArrowException:
         raise BadInputError(f"{table.path}: {column} holds neither numbers nor text") from None
+    return (pc.ascii_trim_whitespace if is_ascii(text) else pc.utf8_trim_whitespace)(text)
+
+
+def is_ascii(text: pa.Array) -> bool:
+    """Whether Arrow's quicker functions on bytes will do."""
+    return bool(np.frombuffer(text.buffers()[2] or b"", np.uint8).max(initial=0) < 128)
 
 
 def _blanked(text: pa.Array, marks: Sequence[str] = ()) -> pa.Array:
-    blank = pc.is_in(pc.ascii_lower(text), pa.array([*_BLANKS, *marks]))
+    blank = pc.is_in(text, _BLANKS_AS_WRITTEN)
+    if marks:
+        blank = pc.or_(blank, pc.is_in(pc.ascii_lower(text), pa.array(marks)))
     return pc.if_else(blank, pa.scalar(None, pa.string()), text)
 
 

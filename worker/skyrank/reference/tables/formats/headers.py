@@ -103,9 +103,12 @@ def astropy_columns(yaml_lines: Sequence[str]) -> dict[str, Column]:
 
 
 def _journal_layout(lines: list[str]) -> Layout | None:
-    start = next((n for n, line in enumerate(lines) if _BYTE_BY_BYTE.match(line)), None)
-    if start is None:
+    starts = [n for n, line in enumerate(lines) if _BYTE_BY_BYTE.match(line)]
+    if not starts:
         return None
+    if starts[1:]:
+        raise ValueError(f"another table starts at line {starts[1] + 1}; keep one to a file")
+    start = starts[0]
     columns, spans = _byte_by_byte(lines[start:])
     # Notes may follow the description. The rows start after the last rule with any below it.
     last = max(n for n, line in enumerate(lines) if line.strip(" -="))

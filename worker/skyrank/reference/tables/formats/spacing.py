@@ -58,7 +58,7 @@ def aligned_spans(header: str, rules: Sequence[str], rows: Sequence[str]) -> Spa
     ):
         return ()
     ink = np.array(lines, f"U{width}").view(np.uint32).reshape(-1, width) > ord(" ")
-    blocks = _blocks(header, ink[0], ink[1:].any(axis=0))
+    blocks = _blocks(header, ink[0], np.logical_or.reduce(ink[1:]))
     if not blocks:
         return ()
     # One character in the middle of each gap stays out, so that a row that crosses it shows.

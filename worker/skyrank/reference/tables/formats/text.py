@@ -1,7 +1,7 @@
 """Streams a text table. Arrow does the work, outside the interpreter's lock.
 
-Its CSV reader would not do: it cannot split on runs of white space, skip comments, or tell which
-line a row came from.
+Its CSV reader takes the blocks that are wholly regular. It cannot split on runs of white space,
+skip comments, or tell which line a row came from, so the others are cut up here.
 """
 
 import csv
@@ -13,6 +13,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.csv as arrow_csv
 
 from skyrank.errors import BadInputError
 from skyrank.healpix.index import Ints
@@ -28,10 +29,11 @@ from skyrank.reference.tables.formats.sniffing import first_lines
 from skyrank.reference.tables.formats.spacing import star_list
 from skyrank.reference.tables.streams import File, decoded, first_bytes, open_bytes
 from skyrank.reference.tables.table import Batch, Table
-from skyrank.reference.tables.values import Mask
+from skyrank.reference.tables.values import Mask, is_ascii
 
 _BLOCK_CHARACTERS = 2**22
 _SMALL_BLOCK_CHARACTERS = 2**18
+_PIECE_CHARACTERS = 2**16
 
 Cells = dict[int, pa.Array]
 
@@ -51,26 +53,66 @@ class TextTable(Table):
             for _ in range(self.layout.skip_lines):
                 stream.readline()
             next_line = self.layout.skip_lines + 1
-            while block := stream.read(size) + self._rest_of_line(stream):
-                done = progress(len(block))
-                lines = pc.split_pattern(pa.array([block.removesuffix("\n")]), "\n").values
-                offsets = np.flatnonzero(pc.invert(pc.match_substring_regex(lines, NOT_A_ROW)))
-                count, rows = len(lines), None
-                if self.layout.delimiter and '"' in block:
-                    offsets, rows, count = self._split_quoted(lines, offsets, stream, next_line)
-                if len(offsets) < len(lines):
-                    lines = lines.take(offsets)
-                if not self.layout.delimiter and not block.endswith("\n"):
-                    self._require_whole_last_row(lines)
-                fits, cells = self._cells(lines, rows, wanted)
-                yield Batch(offsets[fits] + next_line, cells, done, offsets[~fits] + next_line)
+            while pieces := self._read_block(stream, size):
+                done = progress(sum(map(len, pieces)))
+                if cells := self._parse_regular(pieces, wanted):
+                    count = len(cells[0])
+                    yield Batch(np.arange(count) + next_line, {i: cells[i] for i in wanted}, done)
+                else:
+                    offsets, fits, cells, count = self._parse_any(pieces, wanted, stream, next_line)
+                    yield Batch(offsets[fits] + next_line, cells, done, offsets[~fits] + next_line)
                 next_line += count
 
-    def _rest_of_line(self, stream: IO[str]) -> str:
-        rest = stream.readline(LONGEST_LINE)
-        if len(rest) == LONGEST_LINE:
-            raise BadInputError(f"{self.path} has a line of over {LONGEST_LINE:,} characters")
-        return rest
+    def _parse_regular(self, pieces: list[str], wanted: Sequence[int]) -> Cells | None:
+        """The cells, with the first column's, if every line is a plain row of the right width."""
+        delimiter, encoded = self.layout.delimiter, []
+        for piece in pieces:
+            encoded.append(piece.encode())
+            is_padded = delimiter == WHITE_SPACE and _has_spare_space(encoded[-1])
+            if not delimiter or is_padded or '"' in piece:
+                return None
+        names = [str(column.index) for column in self.columns]
+        types = {str(index): pa.string() for index in (0, *wanted)}
+        try:
+            rows = arrow_csv.read_csv(
+                pa.py_buffer(b"".join(encoded)),
+                arrow_csv.ReadOptions(use_threads=False, block_size=2**18, column_names=names),
+                arrow_csv.ParseOptions(
+                    delimiter=delimiter, quote_char=False, ignore_empty_lines=False
+                ),
+                arrow_csv.ConvertOptions(
+                    check_utf8=False, column_types=types, include_columns=list(types)
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        cells = {int(name): rows[name].combine_chunks() for name in types}
+        return None if pc.any(pc.match_substring_regex(cells[0], NOT_A_ROW)).as_py() else cells
+
+    def _parse_any(
+        self, pieces: list[str], wanted: Sequence[int], stream: IO[str], first_line: int
+    ) -> tuple[Ints, Mask, Cells, int]:
+        """Where each row starts, which rows fit, their cells, and the number of lines used."""
+        lines = pc.split_pattern([piece.removesuffix("\n") for piece in pieces], "\n").values
+        offsets = np.flatnonzero(pc.invert(pc.match_substring_regex(lines, NOT_A_ROW)))
+        count, rows = len(lines), None
+        if self.layout.delimiter and any('"' in piece for piece in pieces):
+            offsets, rows, count = self._split_quoted(lines, offsets, stream, first_line)
+        if len(offsets) < len(lines):
+            lines = lines.take(offsets)
+        if not self.layout.delimiter and not pieces[-1].endswith("\n"):
+            self._require_whole_last_row(lines)
+        return offsets, *self._cells(lines, rows, wanted), count
+
+    def _read_block(self, stream: IO[str], size: int) -> list[str]:
+        """Whole lines, in pieces small enough to be decoded in the processor's cache."""
+        pieces, step = [], min(size, _PIECE_CHARACTERS)
+        for _ in range(size // step):
+            start, rest = stream.read(step), stream.readline(LONGEST_LINE)
+            if len(rest) == LONGEST_LINE:
+                raise BadInputError(f"{self.path} has a line of over {LONGEST_LINE:,} characters")
+            pieces.append(start + rest)
+        return list(filter(None, pieces))
 
     def _require_whole_last_row(self, lines: pa.Array) -> None:
         *others, last = pc.utf8_length(lines).to_pylist() or [0]
@@ -98,10 +140,10 @@ class TextTable(Table):
 
     def _slice(self, lines: pa.Array, wanted: Sequence[int]) -> tuple[Mask, Cells]:
         """A row with anything in the gap beside a column has slipped, and does not fit."""
-        is_ascii = pc.all(pc.string_is_ascii(lines)).as_py()
+        is_bytes = is_ascii(lines)
 
         def part(first: int, last: int) -> pa.Array:
-            if is_ascii:  # far quicker than counting characters
+            if is_bytes:  # far quicker than counting characters
                 return pc.binary_slice(lines.view(pa.binary()), first - 1, last).view(pa.string())
             return pc.utf8_slice_codeunits(lines, first - 1, last)
 
@@ -123,7 +165,7 @@ class TextTable(Table):
     def _split_plain(self, lines: pa.Array) -> pa.Array:
         if self.layout.delimiter != WHITE_SPACE:
             return pc.split_pattern(lines, self.layout.delimiter)
-        if pc.all(pc.string_is_ascii(lines)).as_py():
+        if len(lines) and is_ascii(lines):
             return _split_ascii_words(lines)
         return pc.utf8_split_whitespace(pc.utf8_trim_whitespace(lines))
 
@@ -177,14 +219,21 @@ class TextTable(Table):
         return whole, {index: rows.values.take(starts + index) for index in wanted}
 
 
+def _has_spare_space(content: bytes) -> bool:
+    """Whether white space comes twice running, or last, where Arrow would see an empty cell."""
+    is_space = np.frombuffer(content, np.uint8) <= ord(" ")
+    return content.endswith(b" ") or bool(np.any(is_space[1:] & is_space[:-1]))
+
+
 def _split_ascii_words(lines: pa.Array) -> pa.Array:
     """Each word keeps the spaces after it, so nothing is copied: thrice as fast as Arrow's way."""
     _, offsets, content = lines.buffers()
     bounds = np.frombuffer(offsets, np.int32, len(lines) + 1)
-    is_space = np.frombuffer(content, np.uint8, bounds[-1]) <= ord(" ")
-    after_gap = np.append(True, is_space)
-    after_gap[bounds] = True
-    starts = np.append(np.flatnonzero(after_gap[:-1] & ~is_space), bounds[-1]).astype(np.int32)
+    is_ink = np.frombuffer(content, np.uint8, bounds[-1]) > ord(" ")
+    is_start = np.ones(is_ink.size + 1, dtype=bool)  # the last ends the last word
+    np.greater(is_ink[1:], is_ink[:-1], out=is_start[1:-1])
+    is_start[bounds[:-1]] = is_ink[bounds[:-1]]
+    starts = np.flatnonzero(is_start).astype(np.int32)
     words = pa.StringArray.from_buffers(len(starts) - 1, pa.py_buffer(starts), content)
     return pa.ListArray.from_arrays(np.searchsorted(starts, bounds).astype(np.int32), words)
 
