@@ -12,7 +12,7 @@ from skyrank.message import Result
 from skyrank.outputs.export import ExportFile, export_file
 from skyrank.outputs.export.lists import Lists
 from skyrank.reference.positions import Positions, parse_position
-from skyrank.web.site import Before, Revision, Site, TheEvent, TheSite, cursor, tagged
+from skyrank.web.site import IN_TURN, Before, Revision, Site, TheEvent, TheSite, cursor, tagged
 from skyrank.web.store import ResultKey
 from skyrank.web.summary import EventSummary
 
@@ -105,7 +105,7 @@ def get_event(request: Request, site: TheSite, event: TheEvent) -> Response:
     return tagged(request, site.store.message(event.key()), _JSON)
 
 
-@router.get("/locate", response_model=Matches)
+@router.get("/locate", response_model=Matches, dependencies=[IN_TURN])
 def locate(
     request: Request,
     site: TheSite,

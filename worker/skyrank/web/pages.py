@@ -16,7 +16,7 @@ from skyrank.outputs.export import exports_of
 from skyrank.outputs.plot import SkyPicture, night_picture, planned_footprints, sky_picture
 from skyrank.reference.positions import parse_positions
 from skyrank.web import access
-from skyrank.web.site import Before, Revision, Site, TheEvent, TheSite, cursor, tagged
+from skyrank.web.site import IN_TURN, Before, Revision, Site, TheEvent, TheSite, cursor, tagged
 from skyrank.web.store import ResultKey
 from skyrank.web.tables import tables_of
 
@@ -87,7 +87,7 @@ def _draw_night(site: Site, key: ResultKey) -> bytes | None:
     return night_picture(site.store.result(key).result, site.settings.telescopes, dark=True)
 
 
-@router.post("/events/{event_id:path}/candidates")
+@router.post("/events/{event_id:path}/candidates", dependencies=[IN_TURN])
 def locate_candidates(
     site: TheSite,
     event: TheEvent,

@@ -1,6 +1,8 @@
 """What the routes share: the site's parts, the event that a path names, and tagged answers."""
 
+import asyncio
 import hashlib
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -35,6 +37,7 @@ class Site:
         # Apart, so that a schedule's download never waits for somebody's picture.
         self.pictures = Workshop("pictures", remembered=64)
         self.exports = Workshop("exports", remembered=8)
+        self.locating = asyncio.Lock()
 
     def render(self, template: str, **values: Any) -> str:
         shared = {"root": self.settings.web.root, "now": datetime.now(UTC), "replicas": None}
@@ -65,6 +68,15 @@ async def _site(request: Request) -> Site:
 
 
 TheSite = Annotated[Site, Depends(_site)]
+
+
+async def _turn_to_locate(site: TheSite) -> AsyncIterator[None]:
+    """Locating may read many maps, so it gets one of the connections, and pages the rest."""
+    async with site.locating:
+        yield
+
+
+IN_TURN = Depends(_turn_to_locate)
 
 
 def _event(

@@ -134,7 +134,7 @@ class Store:
         return to_stored_result(row)
 
     def _summary(self, key: ResultKey) -> EventSummary:
-        return summarize(self.result(key).result)
+        return summarize(self.message(key))
 
     def _changes(self, before: ResultKey, after: ResultKey) -> list[str]:
         return changes_between(self.result(before).result, self.result(after).result)

@@ -45,7 +45,18 @@ class EventSummary(BaseModel):
     """Other missions' events that are likely to share its source."""
 
 
-def summarize(result: Result) -> EventSummary:
+class _Skipped(BaseModel):
+    pass
+
+
+class _WithoutGalaxies(Result):
+    """Quicker to parse, since galaxies are most of a message."""
+
+    catalogs: _Skipped = _Skipped()  # type: ignore[assignment]
+
+
+def summarize(message: str) -> EventSummary:
+    result = _WithoutGalaxies.model_validate_json(message)
     shared = EventSummary.model_fields.keys() & Result.model_fields.keys()
     return EventSummary(
         **{name: getattr(result, name) for name in shared},
