@@ -14,6 +14,7 @@ from skyrank.config.settings import Limits
 from skyrank.daemon.intake.replay import topic_of
 from skyrank.errors import BadInputError
 from skyrank.events.assembly.result import bare_result
+from skyrank.notices.choice import awaited_maps, choose
 from skyrank.notices.missions import MISSIONS, subscribed_topics
 from skyrank.notices.parse import parse_notice
 from skyrank.skymaps.bintable import is_fits
@@ -217,3 +218,33 @@ def test_the_manuals_new_mission_is_read(monkeypatch):
     notice = parse_notice(voevent("example.org/alerts#1", (1, 2, 3), TrigID=7))
     assert (notice.event_id, notice.circle.dec, notice.circle.containment) == ("EX7", 2, 0.68)
     assert all(f"`{name}`" in page for name in get_args(MissionName))
+
+
+def test_icecubes_map_wins_over_the_same_revisions_later_voevent():
+    link = "https://roc.icecube.wisc.edu/map.fits"
+    with_map = common(
+        mission="IceCube", id=["140000_12345678"], healpix_url=link, alert_datetime=T0.isoformat()
+    )
+    notices = dict(enumerate(map(parse_notice, [with_map, icecube(Rev=1), icecube(Rev=0)]), 1))
+    assert awaited_maps(notices, {}) == [1]
+    assert choose(notices | {4: parse_notice(icecube(Rev=2))}, {}).notice_id == 4
+
+
+def test_another_missions_gbm_is_not_fermis():
+    notice = parse_notice(common(mission="CALET", instrument="GBM"))
+    assert (notice.source, notice.map_urls) == ("calet", ())
+
+
+def test_a_svom_retraction_keeps_the_triggers_time():
+    trigger, retraction = (
+        svom(201, "GRM", (1, 2, -1), 9),
+        svom(219, "GRM", (1, 2, 3), 900, delay=270),
+    )
+    assert (
+        choose({1: parse_notice(trigger), 2: parse_notice(retraction)}, {}).notice.event_time == T0
+    )
+
+
+@pytest.mark.parametrize("packet", [84, 141])
+def test_swifts_transients_and_known_sources_are_no_bursts_though_unidentified(packet):
+    assert parse_notice(swift(packet, GRB_Identified="false")).classification["GRB"] == 0

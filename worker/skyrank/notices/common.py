@@ -78,7 +78,8 @@ def of_mission(document: JsonObject, source: str, prefix: str | None = None) -> 
 
 def of_instrument(document: JsonObject, mission: str, instrument: str) -> Notice | None:
     """The notice, if it is that instrument's."""
-    named = str(document.get("instrument")).lower() == instrument
+    is_another = not (source_of(document) or mission).startswith(mission)  # CALET has a GBM too
+    named = str(document.get("instrument")).lower() == instrument and not is_another
     if named or f"/{mission}/{instrument}/" in str(document.get("$schema")):
         return from_json({**document, "mission": mission.title()})
     return None

@@ -27,7 +27,7 @@ def from_voevent(voevent: VOEvent) -> Notice | None:
         return None
     radius = voevent.position[2] or as_number(params.get("src_error_90"))
     per_year, map_url = as_number(params.get("FAR")), as_url(params.get("skymap_fits"))
-    return voevents.notice_of(
+    notice = voevents.notice_of(
         voevent,
         event_id=_PREFIX + _run_and_event(params),
         source=SOURCE,
@@ -43,6 +43,13 @@ def from_voevent(voevent: VOEvent) -> Notice | None:
             "event_name": params.get("event_name"),
         },
     )
+    return _with_maps_first(notice)
+
+
+def _with_maps_first(notice: Notice) -> Notice:
+    """Within one revision, the format that has a map wins: the other's radius is statistical."""
+    has_map = bool(notice.map_urls) or notice.embeds_map
+    return notice.changed(precedence=2 * notice.precedence + has_map)
 
 
 def _run_and_event(params: dict[str, str]) -> str:
@@ -56,7 +63,8 @@ def _run_and_event(params: dict[str, str]) -> str:
 def from_json(document: JsonObject) -> Notice | None:
     if "ref_ID" in document and {"coincident_events", "n_events_coincident"} & document.keys():
         return _from_search(document) if common.source_of(document) in ("", SOURCE) else None
-    return common.of_mission(document, SOURCE, _PREFIX)
+    notice = common.of_mission(document, SOURCE, _PREFIX)
+    return notice and _with_maps_first(notice)
 
 
 def _from_search(search: JsonObject) -> Notice:

@@ -78,7 +78,7 @@ def from_json(document: JsonObject) -> Notice | None:
 
 def _placed(notice: Notice, *, is_wakeup: bool) -> Notice:
     """The notice, with its standing among the burst's others as to position and as to time."""
-    is_trigger = str(notice.facts.get("instrument")).upper() != "MXT"
+    is_trigger = str(notice.facts.get("instrument")).upper() != "MXT" and not notice.is_retraction
     dating = _WAKEUP_TIME if is_wakeup else _TRIGGER_TIME if is_trigger else _SEQUENCE_TIME
     return common.by_instrument(notice, _INSTRUMENTS).changed(event_time_precedence=dating)
 

@@ -64,7 +64,7 @@ def from_voevent(voevent: VOEvent) -> Notice | None:
         # The other instruments give the time of their exposure, minutes or hours later.
         event_time=voevent.event_time if instrument == "BAT" else None,
         veto=veto,
-        classification=_classification(voevent) or kind.classification,
+        classification=_classification(voevent, kind),
         circle=voevents.circle_of(voevent) if has_position else None,
         facts={
             "instrument": instrument,
@@ -77,10 +77,11 @@ def from_voevent(voevent: VOEvent) -> Notice | None:
     return notice if kind.name == "BAT_QL_POS" else common.by_instrument(notice, _INSTRUMENTS)
 
 
-def _classification(voevent: VOEvent) -> dict[str, float] | None:
+def _classification(voevent: VOEvent, kind: _Kind) -> dict[str, float] | None:
     if voevent.says("Target_in_Flt_Catalog", "Target_in_Gnd_Catalog"):
         return KNOWN_SOURCE
-    return {"UNCERTAIN": 1.0} if as_flag(voevent.params.get("GRB_Identified")) is False else None
+    is_unidentified = as_flag(voevent.params.get("GRB_Identified")) is False
+    return kind.classification or ({"UNCERTAIN": 1.0} if is_unidentified else None)
 
 
 def from_json(document: JsonObject) -> Notice | None:
