@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt
 
 from skyrank.config.base import Section
 from skyrank.config.kafka import Topic
@@ -15,14 +15,14 @@ class Schedule(Section):
     """The length of one visit."""
     filters: tuple[FilterName, ...] = Field((), max_length=20)
     """One visit for each entry, in any order. With none, one visit with no filter named."""
-    revisit_minutes: NonNegativeFloat = 30
+    revisit_minutes: float = Field(30, ge=0, le=72 * 60)
     """The least time between the starts of a field's visits."""
-    readout_seconds: NonNegativeFloat = 10
+    readout_seconds: float = Field(10, ge=0, le=86_400)
     """The least gap between two exposures."""
     slew_deg_per_second: PositiveFloat = 2
     """Along the great circle."""
-    filter_change_seconds: NonNegativeFloat = 30
-    """A gap is the longest of this, the readout and the slew."""
+    filter_change_seconds: float = Field(30, ge=0, le=86_400)
+    """The gap before an exposure is the longest of its readout, slew and filter change."""
     lead_seconds: float = Field(60, ge=0, le=86_400)
     """For the message to arrive, and for the first slew and filter."""
     hours: float = Field(24, gt=0, le=72)

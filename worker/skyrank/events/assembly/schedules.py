@@ -80,5 +80,5 @@ def _remark(
         return f"has an empty schedule: it is not dark there within {rules.hours:g} hours"
     return (
         f"has an empty schedule: no field that is up for long enough within {rules.hours:g} hours "
-        f"adds min_added_probability ({rules.min_added_probability:g})"
+        f"adds min_added_probability ({rules.min_added_probability:g}) to what is covered already"
     )

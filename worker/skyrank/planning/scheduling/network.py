@@ -24,6 +24,7 @@ class Schedules(NamedTuple):
 
 
 def schedule(quarry: Quarry, members: Sequence[Member]) -> Schedules:
+    """Each member's exposures, and the probability that all cover together."""
     shots = _choose_and_order(quarry, members)
     wanted = [
         (member.pointer, [*dict.fromkeys([*member.observed, *(s.choice.id for s in own)])])
@@ -34,7 +35,7 @@ def schedule(quarry: Quarry, members: Sequence[Member]) -> Schedules:
     for n, member in enumerate(members):
         before.append(ledger.take_all(n, member.observed)._replace(sky=member.observed_probability))
         ledger.reset()
-    while True:
+    while True:  # leaving a field out moves others, which may change who covers what first
         observed = sum(ledger.take_all(n, member.observed).sky for n, member in enumerate(members))
         credits = _credit(ledger, members, shots)
         if all(s.choice.id in kept for own, kept in zip(shots, credits, strict=True) for s in own):
@@ -103,15 +104,12 @@ def _exposures(
     airmass, latitude = span.nights[0].airmass(ra, dec, middles), galactic_latitude(ra, dec)
     numbers = np.array([ra, dec, airmass.round(3), latitude.round(2)]).T.tolist()
     added = [credits[shot.choice.id] if shot.is_last else Credit(0, 0) for shot in shots]
-    entries, length = (
-        ledger.entries(number, ids, added, before),
-        timedelta(seconds=span.rules.exposure_seconds),
-    )
+    entries = ledger.entries(number, ids, added, before)
     return [
         Exposure(
             id=shot.choice.id,
             start=(start := span.start + timedelta(seconds=shot.start)),
-            end=start + length,
+            end=start + timedelta(seconds=span.rules.exposure_seconds),
             filter=shot.filter,
             visit=len(span.filters) - len(shot.choice.filters) + shot.turn + 1,
             **dict(zip(("ra", "dec", "airmass", "galactic_latitude"), row, strict=True)),

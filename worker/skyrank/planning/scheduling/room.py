@@ -41,8 +41,10 @@ class Room:
         visits, openings = len(need.filters), self._openings.get(position, [])
         if visits > self._exposures_left:
             return None
-        for n in range(len(openings)):
-            slots = _slots(openings[n:], visits, need.not_before, self._span.revisit)
+        # Visits are spread over several openings, such as two nights, only if no one will do.
+        spread = [openings[n:] for n in range(len(openings) - 1) if visits > 1]
+        for some in [[each] for each in openings] + spread:
+            slots = _slots(some, visits, need.not_before, self._span.revisit)
             if slots and self._take(slots):
                 self._exposures_left -= visits
                 return slots
