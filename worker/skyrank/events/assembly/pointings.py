@@ -60,7 +60,7 @@ class TelescopeRanking:
     def plan(self, night: Night | None) -> None:
         length = self._ranking.max_pointings
         if self.telescope.outline:  # its fields are its pointings, so it needs some with no plan
-            self._plan_by_sampling(night, length or self._ranking.max_fields)
+            self._plan_by_sampling(night, length or min(self._ranking.max_fields, 100))
             del self.part.plan[length:]
         elif self.quarry.hosts and length:
             self._plan_exactly(night, 0)
