@@ -8,6 +8,7 @@ from typer.testing import CliRunner
 from skyrank.cli import app
 from skyrank.config import load_settings
 from skyrank.errors import ConfigError
+from tests.reference import published
 from tests.support.data import ROOT
 
 
@@ -46,3 +47,12 @@ def test_load_reports_on_each_and_fails_for_any(skyrank, write, database_url, mo
     ]
     with pytest.raises(ConfigError, match="To remove everything"):
         skyrank("load", "--prune")  # with --config forgotten
+
+
+def test_regalade_is_fetched_with_its_readme(skyrank, write, web, database_url, monkeypatch):
+    monkeypatch.setenv("SKYRANK_DATABASE_URL", database_url)
+    folder = "/ftp/J/A+A/706/A284"
+    web.routes[f"{folder}/ReadMe"], web.routes[f"{folder}/regalade.dat.gz"] = published.regalade()
+    mirror = f'download.mirrors."https://cdsarc.cds.unistra.fr" = "{web.url}"'
+    write(f'data_dir = "data"\n{mirror}\ncatalogs.r.preset = "regalade"\n', "c.toml")
+    assert "catalog r: 2 galaxies, 2 with a distance" in skyrank("load", "-c", "c.toml").stdout

@@ -173,6 +173,7 @@ LONG_FITS = fits_bytes(fits.table_to_hdu(Table({"ra": np.ones(999), "dec": np.on
 REFUSED = {
     "it is empty": "",
     "no row with two numbers": HEADER,
+    "it has no row with": "|name\n",
     "is a web page": "<!DOCTYPE html><p>Log in",
     "not in a format": bytes(range(256)).replace(b"\1", b"\0") * 9,
     "is a workbook that cannot be read": zipped("", "[Content_Types].xml", "xl/workbook.xml"),

@@ -71,14 +71,17 @@ def locate_in_recent_events(
 ) -> list[Match]:
     """Each position in every event whose latest 90% region holds it, innermost first."""
     points = index_at(positions.ra, positions.dec)
-    regions = (
-        select(results.c.id, func.array_send(results.c.region))
+    recent = (
+        select(results.c.id, results.c.region)
         .join(events, IS_LATEST)
         .where(results.c.status == "ranked", events.c.updated_at >= func.now() - within)
+        .offset(0)  # or the planner may test every revision's region before the join
+        .subquery()
     )
+    regions = select(recent.c.id, func.array_send(recent.c.region))
     if len(points) <= _MOST_TESTED_IN_SQL:
         edges_below = (
-            func.width_bucket(literal(p, BigInteger), results.c.region) for p in points.tolist()
+            func.width_bucket(literal(p, BigInteger), recent.c.region) for p in points.tolist()
         )
         regions = regions.where(or_(*(count % 2 == 1 for count in edges_below)))
     found: list[Match] = []

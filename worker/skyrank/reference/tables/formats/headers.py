@@ -143,7 +143,8 @@ def _ipac_layout(lines: list[str]) -> Layout | None:
     rest = list(dropwhile(lambda line: line.startswith("\\") or not line.strip(), lines))
     header = list(takewhile(lambda line: line.startswith("|"), rest))
     has_types = len(header) > 1 and _IPAC_TYPES.fullmatch(header[1].casefold())
-    if not header or not (has_types or (len(header) == 1 and "|" not in "".join(rest[1:3]))):
+    is_alone = len(header) == 1 and "|" not in "".join(rest[1:3])  # Markdown's rows have bars too
+    if not (has_types or is_alone) or header[0].count("|") < 3:
         return None
     bars = [n for n, character in enumerate(header[0], 1) if character == "|"]
     spans = tuple((left + 1, right - 1) for left, right in pairwise(bars))
