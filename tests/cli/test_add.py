@@ -10,7 +10,7 @@ import pytest
 from skyrank.cli import main
 from skyrank.outputs.slack import SlackDelivery
 from tests.outputs.slack.fake_slack import FakeSlack
-from tests.support.alerts import T0, blob, gbm, lvk, small_reference
+from tests.support.alerts import T0, blob, common, gbm, lvk, small_reference
 from tests.support.daemon import write_config
 from tests.support.waiting import wait_for
 
@@ -82,6 +82,15 @@ def test_a_quiet_copy_neither_hides_the_real_notice_nor_pairs(add, daemon):
     real = daemon.feed(lvk("S1a"))[0]
     assert (real.revision, len(real.coincidences)) == (2, 1)
     assert waiting(daemon)[0] == 3
+
+
+def test_a_quiet_map_cannot_silence_a_real_notice_that_is_still_waiting(add, daemon):
+    daemon.accept(lvk("S1a"))
+    add("map.fits", "--event", "S1a")
+    assert daemon.feed()[-1].source == "lvk"
+    assert waiting(daemon) == (1, 1)
+    daemon.feed(common(ra=None, healpix_url="https://example.org/later.fits"))
+    assert "needs --publish" in add("map.fits", "--event", "Swift42")
 
 
 def test_an_announced_event_changes_only_with_publish(add, daemon):

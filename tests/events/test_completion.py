@@ -39,6 +39,12 @@ def test_a_failed_part_follows_once_it_works(flow, part):
     assert flow.outcomes() == ["ranked", "ranked"]
 
 
+def test_revisions_share_one_request_for_what_they_lack(flow):
+    hide(flow, "fields")
+    assert len(flow.feed(*(lvk("S1a", "UPDATE", seconds) for seconds in (1, 2, 3)))) == 3
+    assert flow.query("SELECT kind FROM jobs") == [("complete",)]
+
+
 def test_a_retracted_event_is_not_completed(flow):
     mend = hide(flow, "fields")
     assert len(flow.feed(gbm("ground", trigger=7), lvk("S1a"), lvk("S1a", "RETRACTION"))) == 3

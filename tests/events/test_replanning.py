@@ -101,7 +101,7 @@ def test_a_network_takes_over_the_sky_of_a_closed_telescope(scheduled):
         covered, abs=0.01
     )
     assert report(flow, closure) == []
-    with flow.engine.begin() as connection:
+    with flow.engine.connect() as connection:
         (again,) = record_closure(
             connection, flow.settings, Closure(telescope="a", closed_until=T0)
         )
@@ -132,6 +132,20 @@ def test_a_span_repeats_as_often_as_asked_with_a_fresh_budget(scheduled):
     (second,) = a_day_passes()
     assert len(second.telescopes["a"].schedule) == 4
     assert a_day_passes() == []
+
+
+def test_closures_do_not_keep_an_event_alive(scheduled):
+    flow, sent = scheduled(max_minutes=21), datetime.now(UTC)
+    flow.feed(lvk("S1a", event_time=sent, time_created=sent.isoformat()))
+    revisions = []
+    for hours in (1, 2, 3):
+        until = (sent + timedelta(hours=hours)).isoformat()
+        revisions.append(len(report(flow, {"telescope": "a", "closed_until": until})))
+        flow.query("""
+            UPDATE bookings
+            SET spans_from = spans_from - interval '13 h', ends_at = ends_at - interval '13 h'
+        """)
+    assert revisions == [1, 1, 0]
 
 
 def test_the_later_of_two_live_events_names_the_other(scheduled):

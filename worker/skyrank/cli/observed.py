@@ -81,7 +81,7 @@ def closed(
     if (opens := parse_time(time or until)) is None:
         raise SkyrankError(f"Say until when: skyrank closed {telescope} 2030-01-31T22:00Z.")
     settings, closure = read_settings(config), Closure(telescope=telescope, closed_until=opens)
-    with stored_data(settings) as engine, engine.begin() as connection:
+    with stored_data(settings) as engine, engine.connect() as connection:
         results = record_closure(connection, settings, closure)
     if not json:
         say(f"{telescope} is out of the schedules until {opens:%Y-%m-%d %H:%M:%S} UTC.")

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from datetime import datetime, timedelta
-from typing import Self
+from datetime import UTC, datetime, timedelta
+from typing import Any, Self
 
-from sqlalchemy import Connection, delete, insert, select, text
+from sqlalchemy import Connection, Row, delete, insert, select, text
 
 from skyrank.config.schedule import Schedule
 from skyrank.db.tables.observing import bookings, closures
@@ -44,57 +44,49 @@ class Diary:
 
     event_pk: int
     schedules: Mapping[str, Schedule]
-    spans_from: Mapping[str, datetime]
+    booked: Mapping[str, Row[Any]]
     closed_until: Mapping[str, datetime]
-    live_until: datetime | None = None
-    is_stale: bool = False
+    is_renewed: bool = False
+    """Whether the next revision has a new notice, map or `--at`. Only that prolongs an event."""
 
     @classmethod
     def read(cls, connection: Connection, event_pk: int, schedules: Mapping[str, Schedule]) -> Self:
         if not schedules:
             return cls(event_pk, schedules, {}, {})
-        rows = connection.execute(select(bookings).filter_by(event_pk=event_pk)).all()
-        return cls(
-            event_pk,
-            schedules,
-            spans_from={row.telescope: row.spans_from for row in rows},
-            closed_until={row.telescope: row.until for row in connection.execute(select(closures))},
-            live_until=max((row.ends_at for row in rows), default=None),
-            is_stale=any(row.is_stale for row in rows),
-        )
+        rows = connection.execute(select(bookings).filter_by(event_pk=event_pk))
+        closed = {row.telescope: row.until for row in connection.execute(select(closures))}
+        return cls(event_pk, schedules, {row.telescope: row for row in rows}, closed)
+
+    @property
+    def is_stale(self) -> bool:
+        return any(row.is_stale for row in self.booked.values())
+
+    def is_live(self, now: datetime) -> bool:
+        return any(now < row.ends_at for row in self.booked.values())
 
     def span_began(self, telescope: str, time: datetime | None) -> datetime | None:
-        """When the span that holds `time` began. None for the event's first."""
-        if spans := self._spans_over(telescope, time):
-            return self.spans_from[telescope] + spans * _length(self.schedules[telescope])
-        return None
+        """When the span that holds `time` began, or else the last one. None for the first."""
+        row, schedule = self.booked.get(telescope), self.schedules.get(telescope)
+        if not (time and row and schedule):
+            return None
+        time = time if self.is_renewed else min(time, row.ends_at - timedelta.resolution)
+        spans = (time - row.spans_from) // _length(schedule)
+        return row.spans_from + spans * _length(schedule) if spans > 0 else None
 
-    def _spans_over(self, telescope: str, time: datetime | None) -> int:
-        if time is None or telescope not in self.spans_from or telescope not in self.schedules:
-            return 0
-        return max((time - self.spans_from[telescope]) // _length(self.schedules[telescope]), 0)
-
-    def book(
-        self, connection: Connection, result: Result, now: datetime | None, *, announced: bool
-    ) -> Iterator[str]:
+    def book(self, connection: Connection, result: Result, *, announced: bool) -> Iterator[str]:
         """Replaces the bookings with this result's. Yields a warning for each clash."""
         if not self.schedules:
             return
         connection.execute(delete(bookings).filter_by(event_pk=self.event_pk))
         starts = {n: t.schedule_from for n, t in result.telescopes.items() if t.schedule_from}
         for name, start in starts.items():
-            first, length = self.spans_from.get(name, start), _length(self.schedules[name])
-            spans = self._spans_over(name, now)
-            repeats = announced and spans < self.schedules[name].repeats
             row = {
                 "event_pk": self.event_pk,
                 "telescope": name,
                 "announced": announced,
-                "spans_from": first,
-                "ends_at": start + length,
-                "repeat_at": first + (spans + 1) * length if repeats else None,
                 "closed_until": self.closed_until.get(name),
                 "busy_seconds": _busy(result.telescopes[name].schedule or []),
+                **self._times(name, start, announced),
             }
             connection.execute(insert(bookings).values(busy=text(":busy_seconds")), row)
         if not starts:
@@ -105,6 +97,17 @@ class Diary:
                 f"{telescope} is also scheduled for {other} at some of these times: "
                 "each event is scheduled as if it were the only one."
             )
+
+    def _times(self, name: str, start: datetime, announced: bool) -> dict[str, datetime | None]:
+        repeats, length = self.schedules[name].repeats, _length(self.schedules[name])
+        first, ends_at = start, start + length
+        if (before := self.booked.get(name)) and before.announced == announced:
+            first = before.spans_from
+            if not self.is_renewed:
+                ends_at = min(ends_at, max(before.ends_at, first + (repeats + 1) * length))
+        spans = max((datetime.now(UTC) - first) // length, 0)
+        repeat_at = first + (spans + 1) * length if announced and spans < repeats else None
+        return {"spans_from": first, "ends_at": ends_at, "repeat_at": repeat_at}
 
 
 def queue_stale_schedules(connection: Connection) -> set[int]:

@@ -29,14 +29,13 @@ def notices_of(connection: Connection, event_pk: int) -> dict[int, Notice]:
     """The notices that have a say in an event, without their maps, as they are read today."""
     query = select(*notices.c["id", "topic", "parsed"]).where(notices.c.event_pk == event_pk)
     rows = connection.execute(query).all()
-    # What `skyrank add` stored quietly is only a trial, and the next real notice ends it.
-    last_real = max((row.id for row in rows if row.topic != QUIET_TOPIC), default=0)
+    # What `skyrank add` stored quietly is only a trial, and any real notice ends it.
+    real = [row for row in rows if row.topic != QUIET_TOPIC]
     return {
         row.id: _as_read_today(connection, row.id, Notice.model_validate(row.parsed)).model_copy(
             update={"is_private": row.topic == QUIET_TOPIC}
         )
-        for row in rows
-        if row.topic != QUIET_TOPIC or row.id > last_real
+        for row in real or rows
     }
 
 

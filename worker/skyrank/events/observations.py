@@ -93,13 +93,16 @@ def record_observations(
 
 
 def record_closure(connection: Connection, settings: Settings, closure: Closure) -> list[Result]:
-    """The new revisions of the live events."""
-    require_daemons_parts(connection, settings)
-    _close(connection, settings, closure)
+    """The new revisions of the live events. It commits each, so that no alert waits for all."""
+    with connection.begin():
+        require_daemons_parts(connection, settings)
+        _close(connection, settings, closure)
+        stale = queue_stale_schedules(connection)
     revised = []
-    for event_pk in sorted(queue_stale_schedules(connection)):
-        lock_event(connection, event_pk)
-        revised.append(Reviser(connection, settings, event_pk, announce=False).revise())
+    for event_pk in sorted(stale):
+        with connection.begin():
+            lock_event(connection, event_pk)
+            revised.append(Reviser(connection, settings, event_pk, announce=False).revise())
     return list(filter(None, revised))
 
 

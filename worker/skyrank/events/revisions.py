@@ -1,6 +1,6 @@
 """Issues an event's next revision, if what is stored about it calls for one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import cached_property
 
@@ -23,9 +23,9 @@ from skyrank.events.maps import localization_of
 from skyrank.events.notices import basis_of, choice_of
 from skyrank.events.pairing import has_stale_pairs, pair
 from skyrank.events.progress import Progress
-from skyrank.events.queues.jobs import Kind, TryLaterError
+from skyrank.events.queues.jobs import TryLaterError
 from skyrank.events.queues.outbox import Lane, add_to_outbox
-from skyrank.events.queues.revisions import queue_revision
+from skyrank.events.queues.revisions import queue_completion
 from skyrank.launch import Launch, at_once
 from skyrank.message import Result
 from skyrank.notices.choice import Choice
@@ -121,6 +121,14 @@ class Reviser:
         is_news = notice.time != self._latest.result.notice.time
         return None if is_news and notice.time and notice.time > at else at
 
+    def _diary_for(self, basis: Basis) -> Diary:
+        before, news = (
+            self._latest and self._latest.basis,
+            {"notice", "map_notice", "download", "at"},
+        )
+        is_same = before and before.model_dump(include=news) == basis.model_dump(include=news)
+        return replace(self._diary, is_renewed=not is_same)
+
     def _announces(self, basis: Basis) -> bool:
         # Once an event has been announced, its subscribers are owed every revision.
         was_announced = bool(self._latest and self._latest.announced)
@@ -129,11 +137,11 @@ class Reviser:
     def _now(self, basis: Basis) -> datetime | None:
         """The present, if this revision's schedules must not start in the past."""
         now = datetime.now(UTC)
-        is_under_way = (basis.observed or basis.visits) and now < (self._diary.live_until or now)
+        is_under_way = (basis.observed or basis.visits) and self._diary.is_live(now)
         return now if self.at is None and (self._announces(basis) or is_under_way) else None
 
     def _rank(self, choice: Choice, basis: Basis) -> Ranked:
-        connection, latest, diary = self.connection, self._latest, self._diary
+        connection, latest, diary = self.connection, self._latest, self._diary_for(basis)
         revision = latest.result.revision + 1 if latest else 1
         if choice.notice.is_retraction:
             return Ranked(bare_result(choice.notice, revision))
@@ -162,15 +170,11 @@ class Reviser:
         with self.stopwatch.stage("coincidences"):
             pair(connection, self.settings, own, self._latest)
         # After the pairing, whose lock lets the second of two events see the first one's bookings.
-        result.warnings += self._diary.book(
-            connection, result, self._now(basis), announced=announced
-        )
+        result.warnings += self._diary_for(basis).book(connection, result, announced=announced)
         result.timings_ms = self.stopwatch.milliseconds()
         self._store(own, ranked)
         if parts_left_out(result):
-            queue_revision(
-                connection, self.event_pk, Kind.COMPLETE, is_test=result.is_test, announce=announced
-            )
+            queue_completion(connection, self.event_pk, is_test=result.is_test, announce=announced)
         return result
 
     def _store(self, own: StoredResult, ranked: Ranked) -> None:

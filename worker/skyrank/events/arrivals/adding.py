@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from sqlalchemy import Connection, insert, select
 
 from skyrank.config import Settings
-from skyrank.db.events import find_event, is_called, stored_result
+from skyrank.db.events import find_event, is_called
 from skyrank.db.tables.events import downloads, events, notices
 from skyrank.db.tables.queues import jobs
 from skyrank.errors import BadInputError, ConfigError, SkyrankError
@@ -104,14 +104,16 @@ class Adder:
             job = Job(**queued._mapping, announce=self.publish)
             outcomes.append(handle_notice(connection, settings, job))
             finish(connection, job)
-            self._refuse_if_announced(job)
+            if not self.publish:
+                self._refuse_if_real(job)
         return outcomes
 
-    def _refuse_if_announced(self, job: Job) -> None:
-        event_pk = self.connection.scalar(select(notices.c.event_pk).filter_by(id=job.notice_id))
-        latest = stored_result(self.connection, event_pk) if event_pk else None
-        if latest and latest.announced and not self.publish:
+    def _refuse_if_real(self, job: Job) -> None:
+        """A trial has no say in an event that the daemon has received or that was published."""
+        own = select(notices.c.event_pk).filter_by(id=job.notice_id).scalar_subquery()
+        real = select(events.c.event_id).join(notices).where(events.c.id == own)
+        if event_id := self.connection.scalar(real.where(notices.c.topic != added.QUIET_TOPIC)):
             raise SkyrankError(
-                f"{latest.result.event_id} has been announced, so a change to it needs --publish. "
+                f"{event_id} has been received or announced, so a change to it needs --publish. "
                 "To keep this to yourself, use `skyrank rank`, or another --event."
             )

@@ -89,7 +89,7 @@ def _queue_downloads(connection: Connection, job: Job, notice: Notice, event_pk:
         return []
     known, fetched = notices_of(connection, event_pk), downloads_of(connection, event_pk)
     before = awaited_maps({n: known[n] for n in known if n != job.notice_id}, fetched)
-    new = [n for n in awaited_maps(known, fetched) if n not in before]
+    new = [n for n in awaited_maps(known, fetched) if n not in {*before, *fetched}]
     for notice_id in new:
         add_job(
             connection,
