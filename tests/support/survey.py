@@ -59,9 +59,9 @@ def _lognormal_field(random, cells=128, cell_mpc=5):
     """Density over the mean, at positions. Like galaxies', it scatters by 0.9 in 12 Mpc spheres."""
     axis = 2 * np.pi * np.fft.fftfreq(cells, cell_mpc)
     k = np.sqrt(axis[:, None, None] ** 2 + axis[:, None] ** 2 + axis[: cells // 2 + 1] ** 2)
-    amplitude = np.sqrt(k / (1 + (k / 0.018) ** 2) ** 1.35)
+    amplitude = np.sqrt(k / (1 + (k / 0.018) ** 2) ** 1.35) * np.exp(-2 * k**2)
     field = np.fft.irfftn(np.fft.rfftn(random.normal(size=[cells] * 3)) * amplitude)
-    field = np.exp(1.4 * field / field.std())
+    field = np.exp(1.5 * field / field.std())
     field /= field.mean()
     return lambda positions: field[tuple((positions.T // cell_mpc).astype(int) % cells)]
 
