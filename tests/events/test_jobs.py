@@ -13,7 +13,7 @@ from skyrank.events.arrivals.inbox import requeue
 from skyrank.events.maps import skymap_of
 from skyrank.events.rebuild import rebuild_tiles
 from skyrank.events.retention import prune
-from tests.support.alerts import gbm, lvk
+from tests.support.alerts import blob, gbm, lvk
 
 OUTPUT = {"kafka": {"bootstrap.servers": "127.0.0.1:1"}}  # never dialled: only fills the outbox
 
@@ -142,6 +142,14 @@ def test_pruning_keeps_real_events_whose_tiles_can_be_rebuilt(start):
         with flow.engine.begin() as connection:
             assert rebuild_tiles(connection, flow.settings, event_id) == 1
         np.testing.assert_array_equal(tiles(event_id), density)
+    assert count(flow, "skymaps") == 2
+
+
+def test_revisions_with_one_map_store_it_once(flow):
+    same = flow.feed(lvk(), lvk(kind="INITIAL", seconds=60))
+    assert (same[0].telescopes, count(flow, "skymaps")) == (same[1].telescopes, 1)
+    flow.query("DELETE FROM skymaps")
+    flow.feed(lvk(kind="UPDATE", seconds=90), lvk(kind="UPDATE", seconds=99, skymap=blob(ra=155)))
     assert count(flow, "skymaps") == 2
 
 

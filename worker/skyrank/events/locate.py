@@ -91,7 +91,8 @@ def locate_in_recent_events(
             row = connection.execute(select_results().where(results.c.id == result_pk)).first()
             if row:  # unless it has just been pruned
                 stored = to_stored_result(row)
-                skymap = skymap_of(connection, stored, settings)
+                has_distances = positions.distance_mpc is not None
+                skymap = skymap_of(connection, stored, settings, distances=has_distances)
                 found += _matches(stored.result, skymap, positions, inside)
     return sorted(found, key=lambda hit: (hit.place, hit.is_test, hit.credible_level, hit.event_id))
 

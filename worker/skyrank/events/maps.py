@@ -22,10 +22,15 @@ _EARLIER = "The sky map is an earlier notice's, since the latest has brought non
 _ADDED = "The position was added with `skyrank add`, and is not the mission's."
 
 
-def skymap_of(connection: Connection, stored: StoredResult, settings: Settings) -> SkyMap:
+def skymap_of(
+    connection: Connection, stored: StoredResult, settings: Settings, *, distances: bool = True
+) -> SkyMap:
+    """The map that a result was ranked on. Without `distances`, it may lack them."""
     if stored.result.skymap is None:
         raise SkyrankError(f"{stored.result.event_id} was retracted, so it has no sky map.")
-    if stored.skymap_id is not None and (kept := fetch_skymap(connection, stored.skymap_id)):
+    if stored.skymap_id is not None and (
+        kept := fetch_skymap(connection, stored.skymap_id, distances=distances)
+    ):
         return kept
     return rebuilt_skymap(connection, stored, settings)
 

@@ -149,7 +149,7 @@ class Reviser:
             localization = localization_of(connection, basis, self.settings, self.parsed_notices)
         previous = None
         if latest and latest.result.skymap:
-            previous = Previous(latest.result, region_of(connection, latest))
+            previous = Previous(latest.result, region_of(connection, latest), latest.skymap_id)
         history = History(
             revision, previous, at=basis.at, now=self._now(basis), closed_until=diary.closed_until
         )

@@ -17,6 +17,7 @@ class Previous(NamedTuple):
     result: Result
     region: Ints
     """The edges of its 90% region."""
+    skymap_id: int | None = None
 
 
 def changes_since(

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from sqlalchemy import Connection, text
 
 from skyrank.config import Settings
+from skyrank.db.skymaps import renew_skymap
 from skyrank.events.assembly.catalogs import GalaxyLists, rank_catalogs
-from skyrank.events.assembly.changes import changes_since
+from skyrank.events.assembly.changes import Previous, changes_since
 from skyrank.events.assembly.failures import warning_on_failure
 from skyrank.events.assembly.history import History
 from skyrank.events.assembly.stopwatch import Stopwatch
@@ -24,6 +25,7 @@ from skyrank.skymaps.distance import distance_moments
 from skyrank.skymaps.hosts import Hosts
 from skyrank.skymaps.localization import Localization
 from skyrank.skymaps.moc import ascii_moc
+from skyrank.skymaps.skymap import SkyMap
 
 
 class Ranked(NamedTuple):
@@ -74,7 +76,7 @@ def rank(
 
     galaxies = launch(list_galaxies, "galaxies")
     with stopwatch.stage("load"):
-        stored = StoredMap.store(connection, skymap)
+        stored = _stored(connection, skymap, history.previous)
 
     def hosts(catalog: str) -> Hosts | None:
         return _awaited(connection, galaxies).hosts.get(catalog)
@@ -92,6 +94,15 @@ def rank(
     result.catalogs = lists.catalogs
     result.warnings += lists.warnings
     return Ranked(result, stored.id, region)
+
+
+def _stored(connection: Connection, skymap: SkyMap, previous: Previous | None) -> StoredMap:
+    """The map in the database. A revision that keeps its map, as after each report, shares it."""
+    if previous and previous.skymap_id and (before := previous.result.skymap):
+        is_same = (before.sha256, before.tiles) == (skymap.sha256, len(skymap))
+        if is_same and renew_skymap(connection, previous.skymap_id):
+            return StoredMap(previous.skymap_id, skymap)
+    return StoredMap.store(connection, skymap)
 
 
 def _summary(localization: Localization, region: Ints, moc_ranges: int) -> SkyMapSummary:
