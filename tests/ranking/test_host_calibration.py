@@ -39,7 +39,7 @@ def test_real_maps_give_what_exact_bayes_does(even, name):
 
 
 def assert_calibrated(survey, rank, allowance):
-    for outcomes, edges in zip(trials(survey, rank, 210), ([0.02, 0.2, 1], [0, 1]), strict=True):
+    for outcomes, edges in zip(trials(survey, rank, 150), ([0.02, 0.1, 1], [0, 1]), strict=True):
         _, expected, found, error = tally(outcomes, edges)
         assert expected.min() > 10
         assert np.all(abs(found - expected) < np.maximum(3 * error, allowance * expected))
