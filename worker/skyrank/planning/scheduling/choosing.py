@@ -15,7 +15,7 @@ from skyrank.reference.telescopes.outline import unit_vectors
 
 _BEGUN_BONUS = 4
 """A field that has had a visit goes before those that add up to this many times as much a visit."""
-_WORTH_OF_SOONER = 0.015 / 3600
+_WORTH_OF_SOONER = 0.02 / 3600
 """For each second gained, what it is worth to take sky that another telescope will take later."""
 _POINTS = 90_000, 10
 """In all, and more for each candidate. A third as many cost ZTF up to 0.7% of its coverage."""
@@ -85,14 +85,16 @@ class Chooser:
             for n, name in enumerate(self._candidates[t].ids)
             if self._candidates[t].needs[n].filters
         ]
+        rooms = {t: Room(self._members[t].span, self._candidates[t].openings) for t in telescopes}
         least = [member.span.rules.min_added_probability for member in self._members]
 
         def priority(option: int) -> float:
             t, _, points, preference = options[option]
+            if not rooms[t].exposures_left:
+                return -1
             added = float(np.add.reduce(left[t].take(points)))
             return added * preference if added >= least[t] else -1
 
-        rooms = {t: Room(self._members[t].span, self._candidates[t].openings) for t in telescopes}
         choices: dict[int, list[Choice]] = {t: [] for t in telescopes}
         for option, value in greedily(len(options), priority, 0):
             t, n, _, preference = options[option]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skyrank.healpix.index import Floats
-from skyrank.planning.scheduling.span import MAX_EXPOSURES, Need, Openings, Span
+from skyrank.planning.scheduling.span import Need, Openings, Span
 
 # Stretches begin and end at this many times. Windows are widened to them, so a little too much is
 # booked, which the sequence then leaves out.
@@ -34,19 +34,19 @@ class Room:
         firsts, lasts = _marks(openings.first + lag), _marks(openings.last - lag)
         self._firsts, self._lasts = firsts.tolist(), lasts.tolist()
         self._room = (lasts - firsts[:, np.newaxis]) // span.period + 1
-        self._exposures_left = min(span.budget / span.period, MAX_EXPOSURES)
+        self.exposures_left = span.most_exposures()
 
     def book(self, position: int, need: Need) -> list[Slot] | None:
         """Takes room for all of a field's visits, as early as it can. None if there is none."""
         visits, openings = len(need.filters), self._openings.get(position, [])
-        if visits > self._exposures_left:
+        if visits > self.exposures_left:
             return None
         # Visits are spread over several openings, such as two nights, only if no one will do.
         spread = [openings[n:] for n in range(len(openings) - 1) if visits > 1]
         for some in [[each] for each in openings] + spread:
             slots = _slots(some, visits, need.not_before, self._span.revisit)
             if slots and self._take(slots):
-                self._exposures_left -= visits
+                self.exposures_left -= visits
                 return slots
         return None
 

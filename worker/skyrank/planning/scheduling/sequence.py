@@ -123,6 +123,9 @@ class _Run:
         }
         """From each filter, the time that a visit needs to change to one that its field lacks."""
         self._is_wanted = np.ones(len(rows), dtype=bool)
+        self._is_tight = ~self._is_wanted
+        self._easy_until = -math.inf
+        """Before this, no visit can have run out of spare time."""
         self._spent = 0.0
 
         shots = self._step_through()
@@ -160,7 +163,10 @@ class _Run:
         """The best visit to make next, and the most worth that may be lost for its sake."""
         pace, worth = self._pace, self._worth
         now = starts[is_open].min()
-        is_tight = self._spare(now) < pace
+        if now >= self._easy_until:
+            spare = self._spare(now)
+            self._is_tight, self._easy_until = spare < pace, now + spare.min() - pace
+        is_tight = self._is_tight
         first_tight = int(is_tight.argmax())
         soon = slice(first_tight + 1 if is_tight[first_tight] else None)
         # The worth of the visit that would be set aside if time were lost now.
@@ -206,6 +212,8 @@ class _Run:
         self._to_begin -= choice.worth * (turn == 0)
         self._to_finish -= choice.worth * (not rest)
         if rest:
+            if not self._is_wanted[rest[0]]:  # it had been set aside
+                self._easy_until = -math.inf
             self._ready[rest[0]] = max(choice.slots[turn + 1].first, start + self._span.revisit)
             self._worth[rest], self._is_wanted[rest] = choice.worth / len(rest) + 1e-15, True
             if name not in self._filters[n]:

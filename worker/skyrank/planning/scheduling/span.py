@@ -88,10 +88,15 @@ class Span:
         ]
         return [(start, end) for start, end in stretches if start < end]
 
+    def most_exposures(self) -> int:
+        """How many there would be time for, with no slews."""
+        last_gap = self.period - self.rules.exposure_seconds  # which may fall after dawn
+        dark = sum(end - start + last_gap for start, end in self.dark_stretches())
+        return min(int(max(0, min(dark, self.budget)) / self.period), MAX_EXPOSURES)
+
     def capacity(self) -> int:
         """About how many fields there is time for."""
-        dark = sum(end - start for start, end in self.dark_stretches())
-        return max(0, math.ceil(min(dark, self.budget) / self.period / len(self.filters)))
+        return math.ceil(self.most_exposures() / len(self.filters))
 
     def openings(self, ra: Floats, dec: Floats) -> Openings:
         days = [np.array(night.intervals(ra, dec)) + n * DAY for n, night in enumerate(self.nights)]
