@@ -10,5 +10,8 @@ NEGLIGIBLE = 1e-9
 
 def best_first(probabilities: Floats, limit: int | None) -> Ints:
     """The places of the highest that are not negligible. Ties keep their order."""
-    candidates = np.flatnonzero(probabilities >= NEGLIGIBLE)
+    least = NEGLIGIBLE
+    if limit and limit < len(probabilities):  # so that a long list is not sorted whole
+        least = max(np.partition(probabilities, -limit)[-limit], least)
+    candidates = np.flatnonzero(probabilities >= least)
     return candidates[np.argsort(-probabilities[candidates], kind="stable")[:limit]]
