@@ -109,7 +109,8 @@ def variations(alert: bytes) -> Iterator[bytes]:
     per_face = 4 ** (np.log2(table["UNIQ"] // 4).astype(int) // 2)
     density = table["PROBDENSITY"].copy()
     while True:
-        table["PROBDENSITY"][:] = density * random.uniform(1 - 1e-6, 1 + 1e-6, len(table))
+        noisy = density * random.uniform(1 - 1e-6, 1 + 1e-6, len(table))
+        table["PROBDENSITY"][:] = noisy / np.sum(noisy * np.pi / (3 * per_face))
         table.write(file := io.BytesIO(), format="fits")
         document["event"]["skymap"] = base64.b64encode(file.getvalue()).decode()
         yield json.dumps(document | {"superevent_id": f"S{uuid.uuid4().hex[:12]}"}).encode()
