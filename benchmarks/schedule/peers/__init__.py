@@ -46,7 +46,7 @@ def peers_on(case: Case) -> dict[str, Answer]:
         answers["tilepy, on its discs"] = Answer(with_discs, **answer)
         answer = _run("tilepy", _changed(careful, _as_disc), [])
         answers["tilepy, careful"] = Answer(case, **answer)
-    return answers
+    return {name: answer for name, answer in answers.items() if answer.seconds}
 
 
 def _changed(case: Case, change: Callable[[str, dict], dict]) -> Case:
@@ -70,12 +70,15 @@ def _run(program: str, case: Case, options: list[str]) -> dict[str, Any]:
     if not answer.exists():
         answer.parent.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory() as home, answer.with_suffix(".log").open("w") as log:
-            subprocess.run(
+            done = subprocess.run(
                 [FOLDER / program / "bin/python", script, task_text, answer],
                 cwd=home,
                 env=os.environ | {"HOME": home, "OPENBLAS_NUM_THREADS": "1"},
                 stdout=log,
                 stderr=log,
-                check=True,
+                check=False,
             )
+        if done.returncode:  # tilepy's search for moonset can fail
+            print(f"{program} crashed, and is left out: see {log.name}")
+            return {"schedules": {}, "seconds": 0}
     return json.loads(answer.read_text())
