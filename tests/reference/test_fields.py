@@ -144,3 +144,13 @@ def test_a_column_that_may_turn_the_fields_stops_the_load(write):
 def test_fields_are_numbered_if_no_column_could_be_an_id(write):
     path = write("RA,Dec,exptime,filter,group\n150,20,30,g,A\n153,20,60,r,A\n")
     assert survey(fields=path, radius_deg=1).fields.ids == ["1", "2"]
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#REF!"])
+@pytest.mark.parametrize("place", [0, 1])
+def test_a_spreadsheets_error_is_not_a_comment_that_renumbers_the_fields(tmp_path, error, place):
+    rows = ["150,20", "153,20"]
+    rows.insert(place, f"{error},21")
+    (path := tmp_path / "fields.csv").write_text("\n".join(["RA,Dec", *rows, ""]))
+    with pytest.raises(BadInputError, match=f"line {place + 2}"):
+        survey(fields=path, size_deg=(2, 1))

@@ -11,6 +11,8 @@ from skyrank.reference.tables.values import plain_text
 WHITE_SPACE = " "
 NOT_A_ROW = r'^(?:[-=+:`\s,;|"]*$|\s*(?:#|"#\D|"?(?:%|//|\\)|\(\d+ rows?\)))'
 """Empty rows, rules and comments, which a spreadsheet may have quoted. A quoted "#12" is a name."""
+ERROR_CELL = r'^"?#(?:N/A|DIV/0!|NAME\?|NULL!|NUM!|REF!|VALUE!)'
+"""A row that starts with a spreadsheet's error, and so only looks like a comment."""
 COMMENT_MARKS = " #%/\\"
 LONGEST_LINE = 1_000_000
 
@@ -53,7 +55,7 @@ def cut(line: str, spans: Spans) -> list[str]:
 
 
 def is_row(line: str) -> bool:
-    return not re.search(NOT_A_ROW, line)
+    return not re.search(NOT_A_ROW, line) or bool(re.match(ERROR_CELL, line))
 
 
 def is_number(cell: str) -> bool:

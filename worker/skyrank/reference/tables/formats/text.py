@@ -18,6 +18,7 @@ import pyarrow.csv as arrow_csv
 from skyrank.errors import BadInputError
 from skyrank.healpix.index import Ints
 from skyrank.reference.tables.formats.layout import (
+    ERROR_CELL,
     LONGEST_LINE,
     NOT_A_ROW,
     WHITE_SPACE,
@@ -94,7 +95,8 @@ class TextTable(Table):
     ) -> tuple[Ints, Mask, Cells, int]:
         """Where each row starts, which rows fit, their cells, and the number of lines used."""
         lines = pc.split_pattern([piece.removesuffix("\n") for piece in pieces], "\n").values
-        offsets = np.flatnonzero(pc.invert(pc.match_substring_regex(lines, NOT_A_ROW)))
+        skipped, broken = (pc.match_substring_regex(lines, p) for p in (NOT_A_ROW, ERROR_CELL))
+        offsets = np.flatnonzero(pc.or_(pc.invert(skipped), broken))
         count, rows = len(lines), None
         if self.layout.delimiter and any('"' in piece for piece in pieces):
             offsets, rows, count = self._split_quoted(lines, offsets, stream, first_line)
