@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from skyrank.planning.coverage.points import Pointer, Quarry, Visibility, cover
+from skyrank.healpix.index import Floats
+from skyrank.planning.coverage.points import Pointer, Quarry, Visibility, cover, total, totals
 from skyrank.skymaps.leaders import NEGLIGIBLE
 
 _POINTS = 10_000, 25
@@ -14,19 +15,23 @@ _WHOLE_MAP = 0.995
 """A plan for the sky ends here, so that an error circle inside the field gets one pointing."""
 
 
-def greedily(count: int, gain: Callable[[int], float], least: float) -> Iterator[tuple[int, float]]:
+def greedily(
+    at_first: Floats, gain: Callable[[int], float], least: float
+) -> Iterator[tuple[int, float]]:
     """Places and gains, each the best that is left, while the caller's choices lower the gains.
 
     An old gain is thus an upper bound, and only the leader's needs to be brought up to date.
     """
-    heap = [(-gain(n), n) for n in range(count)]
+    # Lifted clear of rounding, so that `gain` settles every tie.
+    heap = [(bound, n) for n, bound in enumerate((at_first * -(1 + 1e-9)).tolist())]
     heapq.heapify(heap)
     while heap and -heap[0][0] >= least:
-        bound, n = heap[0]
-        if (now := gain(n)) < -bound:
-            heapq.heapreplace(heap, (-now, n))
+        n = heapq.heappop(heap)[1]
+        if (now := gain(n)) < least:
+            continue
+        if heap and heap[0] < (-now, n):
+            heapq.heappush(heap, (-now, n))
         else:
-            heapq.heappop(heap)
             yield n, now
 
 
@@ -43,10 +48,11 @@ def sampled_plan(
         covered += left[members[name]].sum()
         left[members[name]] = 0
     plan: list[str] = []
-    for n, gain in greedily(len(ids), lambda n: left[members[ids[n]]].sum(), NEGLIGIBLE):
+    inside = [members[name] for name in ids]
+    for n, gain in greedily(totals(left, inside), lambda n: total(left, inside[n]), NEGLIGIBLE):
         if len(plan) == length or (covered > _WHOLE_MAP and not quarry.hosts):
             break
         plan.append(ids[n])
         covered += gain
-        left[members[ids[n]]] = 0
+        left[inside[n]] = 0
     return plan

@@ -121,6 +121,18 @@ def scatter(quarry: Quarry, regions: Sequence[Ints], count: int) -> Points:
     )
 
 
+def total(values: Floats, inside: Ints) -> float:
+    """The sum over one pointing's points."""
+    return float(np.add.reduce(values.take(inside)))
+
+
+def totals(values: Floats, insides: Sequence[Ints]) -> Floats:
+    """The same for many pointings."""
+    sizes = np.array([len(inside) for inside in insides], dtype=np.int64)
+    taken = np.append(values.take(np.concatenate([ranges.EMPTY, *insides])), 0)
+    return np.asarray(np.add.reduceat(taken, np.cumsum(sizes) - sizes) * (sizes > 0))
+
+
 def leaders(values: Floats, visible: Bools, count: int) -> Ints:
     """The places, best first, of those that are among the best `count` visible at some time."""
     order = np.argsort(-values, kind="stable")

@@ -7,7 +7,7 @@ import numpy as np
 
 from skyrank.healpix.index import Floats
 from skyrank.planning.coverage.greedy import greedily
-from skyrank.planning.coverage.points import Pointer, Quarry, cover
+from skyrank.planning.coverage.points import Pointer, Quarry, cover, total, totals
 from skyrank.planning.scheduling.room import Room
 from skyrank.planning.scheduling.sequence import Choice
 from skyrank.planning.scheduling.span import MAX_EXPOSURES, Span
@@ -54,6 +54,10 @@ class _Candidates:
         positions = pointer.positions(self.ids)
         self.directions, self.openings = unit_vectors(*positions), span.openings(*positions)
         self.needs = [span.need(name) for name in self.ids]
+        lacking = np.array([len(need.filters) for need in self.needs]) / len(span.filters)
+        bonus = np.where(lacking < 1, _BEGUN_BONUS / lacking.clip(1e-9), 1) * (lacking > 0)
+        # By probability alone, the widest telescope would leave the others only dregs.
+        self.preferences: Floats = bonus / pointer.area
 
 
 class Chooser:
@@ -69,6 +73,10 @@ class Chooser:
         for inside, member in zip(self._inside, members, strict=True):
             for name in member.observed:
                 self._worth[inside[name]] = 0
+        self._insides = [
+            [inside[name] for name in own.ids]
+            for inside, own in zip(self._inside, self._candidates, strict=True)
+        ]
         self._starts = [self._typical_start(t) for t in range(len(members))]
         self.order = sorted(range(len(members)), key=self._starts.__getitem__)
         """The telescopes, by when they can reach the map."""
@@ -80,23 +88,26 @@ class Chooser:
             for name in names:
                 self._cover(left, t, name)
         options = [
-            (t, n, self._inside[t][name], self._preference(t, n))
+            (t, n, self._insides[t][n], preference)
             for t in telescopes
-            for n, name in enumerate(self._candidates[t].ids)
-            if self._candidates[t].needs[n].filters
+            for n, preference in enumerate(self._candidates[t].preferences.tolist())
         ]
-        rooms = {t: Room(self._members[t].span, self._candidates[t].openings) for t in telescopes}
+        at_first = [totals(left[t], self._insides[t]) * self._candidates[t].preferences for t in left]
+        rooms = {
+            t: Room(self._members[t].span, self._candidates[t].openings, len(self._insides[t]))
+            for t in telescopes
+        }
         least = [member.span.rules.min_added_probability for member in self._members]
 
         def priority(option: int) -> float:
-            t, _, points, preference = options[option]
-            if not rooms[t].exposures_left:
+            t, n, points, preference = options[option]
+            if not (preference and rooms[t].may_fit[n]):
                 return -1
-            added = float(np.add.reduce(left[t].take(points)))
+            added = total(left[t], points)
             return added * preference if added >= least[t] else -1
 
         choices: dict[int, list[Choice]] = {t: [] for t in telescopes}
-        for option, value in greedily(len(options), priority, 0):
+        for option, value in greedily(np.concatenate(at_first), priority, 0):
             t, n, _, preference = options[option]
             own = self._candidates[t]
             if slots := rooms[t].book(n, own.needs[n]):
@@ -114,7 +125,7 @@ class Chooser:
             for name in names:
                 left[self._inside[t][name]] = 0
         inside, revalued = [self._inside[telescope][choice.id] for choice in choices], []
-        for n, added in greedily(len(choices), lambda n: float(left[inside[n]].sum()), 0):
+        for n, added in greedily(totals(left, inside), lambda n: total(left, inside[n]), 0):
             revalued.append(choices[n]._replace(worth=added))
             left[inside[n]] = 0
         return revalued
@@ -126,17 +137,10 @@ class Chooser:
             share = (self._starts[telescope] - self._starts[other]) * _WORTH_OF_SOONER
             own[points] = np.minimum(own[points], self._worth[points] * share) if share > 0 else 0
 
-    def _preference(self, telescope: int, n: int) -> float:
-        pointer, span, *_ = self._members[telescope]
-        lacking = len(self._candidates[telescope].needs[n].filters) / len(span.filters)
-        # By probability alone, the widest telescope would leave the others only dregs.
-        return (_BEGUN_BONUS / lacking if lacking < 1 else 1) / pointer.area
-
     def _typical_start(self, telescope: int) -> float:
         """The Unix time when a telescope's fields can first be observed, the best counting most."""
-        own, inside = self._candidates[telescope], self._inside[telescope]
-        held = np.array([self._worth[inside[name]].sum() for name in own.ids])
-        position, first, _ = own.openings
+        held = totals(self._worth, self._insides[telescope])
+        position, first, _ = self._candidates[telescope].openings
         weights = (held[position] ** 2 + 1e-300) * (np.diff(position, prepend=-1) > 0)
         wait = float(np.average(first, weights=weights)) if first.size else 0
         return self._members[telescope].span.start.timestamp() + wait

@@ -25,30 +25,46 @@ class Slot(NamedTuple):
 
 
 class Room:
-    def __init__(self, span: Span, openings: Openings) -> None:
-        self._span = span
-        self._openings: dict[int, list[tuple[float, float]]] = {}
-        for position, first, last in zip(*(each.tolist() for each in openings), strict=True):
-            self._openings.setdefault(position, []).append((first, last))
+    def __init__(self, span: Span, openings: Openings, positions: int) -> None:
+        self._span, self._positions = span, openings.position
+        self._openings = list(zip(openings.first.tolist(), openings.last.tolist(), strict=True))
+        self._starts = np.searchsorted(openings.position, np.arange(positions + 1)).tolist()
         lag = np.arange(len(span.filters))[:, np.newaxis] * span.revisit
         firsts, lasts = _marks(openings.first + lag), _marks(openings.last - lag)
         self._firsts, self._lasts = firsts.tolist(), lasts.tolist()
         self._room = (lasts - firsts[:, np.newaxis]) // span.period + 1
-        self.exposures_left = span.most_exposures()
+        self._stretches = (
+            np.searchsorted(firsts, openings.first, side="right") - 1,
+            np.searchsorted(lasts, openings.last),
+        )
+        self._exposures_left = span.most_exposures()
+        self._has_changed = True
+        self.may_fit = [True] * positions
+        """False once it is known that a position can have no more visits."""
 
     def book(self, position: int, need: Need) -> list[Slot] | None:
         """Takes room for all of a field's visits, as early as it can. None if there is none."""
-        visits, openings = len(need.filters), self._openings.get(position, [])
-        if visits > self.exposures_left:
-            return None
-        # Visits are spread over several openings, such as two nights, only if no one will do.
-        spread = [openings[n:] for n in range(len(openings) - 1) if visits > 1]
-        for some in [[each] for each in openings] + spread:
-            slots = _slots(some, visits, need.not_before, self._span.revisit)
-            if slots and self._take(slots):
-                self.exposures_left -= visits
-                return slots
+        openings = self._openings[self._starts[position] : self._starts[position + 1]]
+        if (visits := len(need.filters)) <= self._exposures_left:
+            # Visits are spread over several openings, such as two nights, only if no one will do.
+            spread = [openings[n:] for n in range(len(openings) - 1) if visits > 1]
+            for some in [[each] for each in openings] + spread:
+                slots = _slots(some, visits, need.not_before, self._span.revisit)
+                if slots and self._take(slots):
+                    self._exposures_left -= visits
+                    self._has_changed = True
+                    return slots
+        if self._has_changed:
+            self._rule_out()
         return None
+
+    def _rule_out(self) -> None:
+        """Finds at once all positions whose openings lie within stretches that are full."""
+        is_full = np.logical_or.accumulate(self._room < 1)
+        is_full = np.logical_or.accumulate(is_full[:, ::-1], axis=1)[:, ::-1]
+        may_fit = np.zeros(len(self.may_fit), dtype=bool)
+        may_fit[self._positions[~is_full[self._stretches]]] = self._exposures_left > 0
+        self.may_fit, self._has_changed = may_fit.tolist(), False
 
     def _take(self, slots: list[Slot]) -> bool:
         taken: list[Floats] = []

@@ -22,6 +22,10 @@ _FORESIGHT = 1800
 """How many seconds a field that is passed over is expected to wait."""
 _AS_GOOD = 0.997
 """Of two passes whose totals are this close, the earlier wins."""
+_LONG = 200
+"""With one filter and more fields than this, one pass comes within 0.3% of what two would."""
+_LESSON = 32
+"""A pass that learns its pace does so after every so many exposures."""
 
 
 class Choice(NamedTuple):
@@ -48,6 +52,8 @@ def sequence(span: Span, choices: Sequence[Choice]) -> list[Shot]:
     """The exposures of those fields that get all their visits, in order of time."""
     if not choices:
         return []
+    if len(span.filters) == 1 and len(choices) > _LONG:
+        return _Run(span, choices, span.period, learns=True).shots
     first = _Run(span, choices, span.period)
     total = _worth(first.shots)
     has_all = total >= _AS_GOOD * sum(choice.worth for choice in choices)
@@ -72,12 +78,17 @@ def closed_up(span: Span, shots: Sequence[Shot]) -> list[Shot]:
                 gap = max(gap, rules.filter_change_seconds)
             start = max(start, math.ceil(moved[-1].start + rules.exposure_seconds + gap))
         begun[name] = start
-        moved.append(shot._replace(start=start))
+        moved.append(Shot(shot.choice, shot.turn, shot.filter, start))
     return moved
 
 
 def _worth(shots: list[Shot], fading: float = 0) -> float:
     return sum(s.choice.worth * math.exp(-fading * s.start) for s in shots if s.is_last)
+
+
+def _least(values: Floats) -> float:
+    """As `min`, in a third of its time for a night's visits."""
+    return float(values[values.argmin()]) if values.size else math.inf
 
 
 def _slew_seconds(span: Span, cosines: Floats) -> Floats:
@@ -95,10 +106,16 @@ class _Run:
     """
 
     def __init__(
-        self, span: Span, choices: Sequence[Choice], pace: float, finish_early: float = 0
+        self,
+        span: Span,
+        choices: Sequence[Choice],
+        pace: float,
+        finish_early: float = 0,
+        *,
+        learns: bool = False,
     ) -> None:
         self._to_begin = self._to_finish = finish_early
-        self._span, self._choices, self._pace = span, choices, pace
+        self._span, self._choices, self._pace, self._learns = span, choices, pace, learns
         rows = [
             (slot.last, n, turn, slot.first)
             for n, choice in enumerate(choices)
@@ -135,44 +152,53 @@ class _Run:
         self.shots = closed_up(span, [s for s in shots if s.choice.id not in unfinished])
 
     def _step_through(self) -> list[Shot]:
-        exposure, shots = self._span.rules.exposure_seconds, list[Shot]()
-        gaps = np.full(len(self._last), self._span.rules.readout_seconds)
+        span, shots = self._span, list[Shot]()
+        exposure = span.rules.exposure_seconds
+        gaps = np.full(len(self._last), span.rules.readout_seconds)
         free_at = -math.inf
         while True:
             starts = np.maximum(self._ready, np.ceil(free_at + gaps))
-            is_open = (starts <= self._last) & (gaps <= self._span.budget - self._spent - exposure)
-            if not is_open.any():
+            starts[starts > self._last] = np.inf
+            if span.budget < math.inf:
+                starts[gaps > span.budget - self._spent - exposure] = np.inf
+            if (now := _least(starts)) == math.inf:
                 return shots
-            visit, affordable = self._best(starts, is_open)
+            visit, affordable = self._best(starts, now)
             while True:
                 lacking = self._filters[self._field[visit]]
                 name = shots[-1].filter if shots and shots[-1].filter in lacking else lacking[0]
-                slews = _slew_seconds(self._span, self._directions[:, visit] @ self._directions)
-                end = starts[visit] + exposure
+                after = _slew_seconds(span, self._directions[:, visit] @ self._directions)
+                np.maximum(after, self._change[name], out=after)
+                end = float(starts[visit]) + exposure
                 # If this visit would cost a worthier one its last chance, that one goes instead.
-                is_lost = is_open & (end + np.maximum(slews, self._change[name]) > self._last)
-                is_lost[visit] = False
-                if (losses := self._worth * is_lost).max() <= affordable:
+                lost = ((end + after > self._last) & (starts < np.inf)).nonzero()[0].tolist()
+                worthiest = max((n for n in lost if n != visit), key=self._worth.item, default=None)
+                if worthiest is None or self._worth[worthiest] <= affordable:
                     break
-                visit, affordable = int(losses.argmax()), losses.max()
-            self._spent += exposure + gaps[visit]
-            shots.append(self._make(visit, name, starts[visit]))
-            free_at, gaps = end, np.maximum(slews, self._change[name])
+                visit, affordable = worthiest, self._worth[worthiest]
+            self._spent += exposure + float(gaps[visit])
+            shots.append(self._make(visit, name, float(starts[visit])))
+            free_at, gaps = end, after
+            if self._learns and len(shots) % _LESSON == 0:
+                self._pace, self._easy_until = self._spent / len(shots), -math.inf
 
-    def _best(self, starts: Floats, is_open: Bools) -> tuple[int, float]:
-        """The best visit to make next, and the most worth that may be lost for its sake."""
+    def _best(self, starts: Floats, now: float) -> tuple[int, float]:
+        """The best visit to make next, and the most worth that may be lost for its sake.
+
+        `starts` has the earliest time for each, or infinity if it cannot be next.
+        """
         pace, worth = self._pace, self._worth
-        now = starts[is_open].min()
         if now >= self._easy_until:
             spare = self._spare(now)
-            self._is_tight, self._easy_until = spare < pace, now + spare.min() - pace
+            self._is_tight, self._easy_until = spare < pace, now + _least(spare) - pace
         is_tight = self._is_tight
         first_tight = int(is_tight.argmax())
         soon = slice(first_tight + 1 if is_tight[first_tight] else None)
         # The worth of the visit that would be set aside if time were lost now.
-        price = worth[soon][self._is_wanted[soon]].min(initial=1)
+        price = min(_least(worth[soon][self._is_wanted[soon]]), 1)
 
-        is_due = is_open & (self._ready < now + pace)  # never wait for as long as a visit takes
+        # Never wait for as long as a visit takes.
+        is_due = (starts < np.inf) & (self._ready < now + pace)
         is_wanted = is_due & self._is_wanted
         tiers = [is_wanted, is_due]
         if is_tight[first_tight]:
@@ -184,24 +210,28 @@ class _Run:
         if self._to_begin <= 0 < self._to_finish:
             is_ready = self._ready <= now + self._span.rules.filter_change_seconds
             tiers.insert(0, tiers[0] & self._is_revisit & is_ready)
-        visits = next(tier for tier in tiers if tier.any()).nonzero()[0]
-        wasted = (starts[visits] - now) / pace
-        scores = worth[visits] * (_FADING * _FORESIGHT) / (1 + wasted) - wasted * price
-        best = int(visits[scores.argmax()])
+        for tier in tiers:
+            if (visits := tier.nonzero()[0]).size:
+                break
+        wasted = starts[visits] - now
+        gains = worth[visits] * (_FADING * _FORESIGHT * pace) / (pace + wasted)
+        best = int(visits[(gains - wasted * (price / pace)).argmax()])
         can_wait = self._last[best] > starts[best] + 2 * pace
         return best, min(price, worth[best]) if can_wait else worth[best]
 
     def _spare(self, now: float) -> Floats:
         """The time left over if all up to each visit were made. Sets aside what does not fit."""
         while True:
-            needed = self._is_wanted.cumsum() * self._pace
-            spare = np.where(self._is_wanted, self._last - needed + (self._pace - now), 1e9)
-            if needed[-1]:
-                spare[-1] = min(spare[-1], self._span.budget - self._spent - needed[-1])
+            spare = np.full(len(self._last), 1e9)
+            if not (wanted := self._is_wanted.nonzero()[0]).size:
+                return spare
+            spare[wanted] = self._last[wanted] - (np.arange(len(wanted)) * self._pace + now)
+            spare[-1] = min(spare[-1], self._span.budget - self._spent - len(wanted) * self._pace)
             if spare[overdue := int((spare < 0).argmax())] >= 0:
                 return spare
-            worth = np.where(self._is_wanted, self._worth, np.inf)[: overdue + 1]
-            self._is_wanted[self._visits[self._field[worth.argmin()]]] = False
+            wanted = wanted[wanted <= overdue]
+            least = wanted[self._worth[wanted].argmin()]
+            self._is_wanted[self._visits[self._field[least]]] = False
 
     def _make(self, visit: int, name: str | None, start: float) -> Shot:
         n, turn = self._field[visit], self._turn[visit]
@@ -218,4 +248,4 @@ class _Run:
             self._worth[rest], self._is_wanted[rest] = choice.worth / len(rest) + 1e-15, True
             if name not in self._filters[n]:
                 self._change[name][rest] = self._span.rules.filter_change_seconds
-        return Shot(choice, turn, name, float(start))
+        return Shot(choice, turn, name, start)

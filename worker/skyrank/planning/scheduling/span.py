@@ -62,6 +62,7 @@ class Span:
         self.opens = max(0, math.ceil(self._seconds(closed_until or start)))
         self.closes = self._seconds(start) + rules.hours * 3600
         self.filters: tuple[str | None, ...] = rules.filters or (None,)
+        self._all_visits = Need(self.filters, 0)
         self.period = math.ceil(rules.exposure_seconds + rules.readout_seconds)
         """The least time between the starts of two exposures."""
         self.revisit = max(math.ceil(rules.revisit_minutes * 60), self.period)
@@ -73,8 +74,10 @@ class Span:
         self.nights = [Night(site, self.start + timedelta(days=day), _MARGIN_DEG) for day in days]
 
     def need(self, field_id: str) -> Need:
+        if field_id not in self.begun:
+            return self._all_visits
         filters, not_before = list(self.filters), 0
-        for done in self.begun.get(field_id, ()):
+        for done in self.begun[field_id]:
             if done.filter in filters:
                 filters.remove(done.filter)
             not_before = max(not_before, math.ceil(self._seconds(done.start)) + self.revisit)
