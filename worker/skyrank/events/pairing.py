@@ -21,7 +21,7 @@ def pair(
 ) -> None:
     """Lists a result's partners, and has those that it gains, keeps or loses look again."""
     result = own.result
-    with warning_on_failure(connection, result.warnings, "The search for coincidences"):
+    with warning_on_failure(result.warnings, "The search for coincidences", connection):
         partners = _partners(connection, settings, own)
         result.coincidences = coincidences(connection, own, partners, settings)
         # Held to the commit, so that of two events ranked at once the second sees the first.

@@ -1,14 +1,16 @@
 """Field probabilities. A cheap upper bound picks the fields that SQL then integrates exactly."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from skyrank.healpix.binary import copy_out, unpack_edges
-from skyrank.healpix.index import PIXEL_AREA, Floats, Ints
+from skyrank.healpix.index import Floats, Ints
+from skyrank.healpix.ranges import EMPTY
 from skyrank.message.telescopes import RankedField
 from skyrank.ranking.field_integrals import field_integrals
 from skyrank.ranking.stored_map import StoredMap
@@ -17,9 +19,10 @@ from skyrank.reference.telescopes.free_ids import free_positions
 from skyrank.reference.telescopes.loaded import LoadedTelescope
 from skyrank.reference.telescopes.outline import pointing
 from skyrank.skymaps.leaders import NEGLIGIBLE, best_first
+from skyrank.skymaps.skymap import SkyMap
 
-# Each costs a query, and raises the bar that the last round's fields must reach.
-_CAREFUL_ROUNDS = 2
+_SPARE = 1.3
+"""So many more fields than are listed are integrated at once, which often saves a second query."""
 
 
 def stored_edges(
@@ -48,35 +51,41 @@ def footprint_edges(
     return dict(zip(known, edges, strict=True))
 
 
+def upper_bounds(skymap: SkyMap, telescope: LoadedTelescope) -> Floats:
+    """The most probability that each field can hold, by ordinal."""
+    covers = telescope.covers
+    # There can be far more ranges than tiles, and most lie within the tile where they begin.
+    beginning = np.diff(np.searchsorted(covers.lower, skymap.bounds))
+    densest = np.repeat(skymap.probdensity, beginning)
+    held = densest * covers.areas
+    split = np.flatnonzero(covers.upper > np.repeat(skymap.bounds[1:], beginning))
+    lower, upper = covers.lower[split], covers.upper[split]
+    spans = _spans(skymap, lower, upper)
+    densest[split] = _reduce(np.maximum, skymap.probdensity, spans)
+    held[split] = np.minimum(
+        skymap.cumulative[spans[:, 1]] - skymap.cumulative[spans[:, 0]],
+        densest[split] * covers.areas[split],
+    )
+    # The first bound is the closer one on a steep map, and the second on a flat one.
+    by_density = covers.by_field(np.maximum, densest) * telescope.areas
+    return np.asarray(np.minimum(covers.by_field(np.add, held), by_density))
+
+
 class FieldProbabilities:
     """What is known so far of one telescope's fields under one map, by ordinal."""
 
     def __init__(
-        self, connection: Connection, stored: StoredMap, telescope: LoadedTelescope
+        self, connection: Connection, stored: StoredMap, telescope: LoadedTelescope, bounds: Floats
     ) -> None:
         self.connection, self.stored, self.telescope = connection, stored, telescope
-        skymap, covers = stored.skymap, telescope.covers
-        first, after = skymap.tiles_at(covers.lower), skymap.tiles_at(covers.upper - 1) + 1
-        self._spans = np.column_stack([first, after])
-        densest = _reduce(np.maximum, skymap.probdensity, self._spans)
-        held = np.minimum(
-            skymap.cumulative[after] - skymap.cumulative[first],
-            densest * ((covers.upper - covers.lower) * PIXEL_AREA),
-        )
-        # The first bound is the closer one on a steep map, and the second on a flat one.
-        self.at_most: Floats = np.minimum(
-            covers.by_field(np.add, held), covers.by_field(np.maximum, densest) * telescope.areas
-        )
-        self.is_exact = np.zeros(len(self.at_most), dtype=bool)
+        self.at_most, self.is_exact = bounds.copy(), np.zeros(len(bounds), dtype=bool)
 
-    def make_exact(self, ordinals: ArrayLike) -> None:
+    def _make_exact(self, wanted: Ints) -> None:
         """Replaces these fields' bounds by their probabilities."""
-        wanted = np.asarray(ordinals, dtype=np.int64)
-        if not (wanted := wanted[~self.is_exact[wanted]]).size:
-            return
-        places, starts = self.telescope.covers.places_of(wanted)
-        spans = self._spans[places]
-        finest = _reduce(np.minimum, np.diff(self.stored.skymap.bounds), spans)
+        skymap, covers = self.stored.skymap, self.telescope.covers
+        places, starts = covers.places_of(wanted)
+        spans = _spans(skymap, covers.lower[places], covers.upper[places])
+        finest = _reduce(np.minimum, np.diff(skymap.bounds), spans)
         for ordinal, probability in field_integrals(
             self.connection,
             self.stored.id,
@@ -90,12 +99,16 @@ class FieldProbabilities:
 
     def top(self, limit: int | None) -> Ints:
         """The best fields' ordinals, best first. Ties keep the order of the field list."""
-        for _ in range(_CAREFUL_ROUNDS):
-            self.make_exact(best_first(self.at_most, limit))
-        known = best_first(np.where(self.is_exact, self.at_most, 0), limit)
+        if limit == 0:
+            return EMPTY
+        count, last_place = limit and math.ceil(_SPARE * limit), NEGLIGIBLE
         # Any field whose bound reaches the last place might belong there instead.
-        last_place = self.at_most[known].min(initial=1) if len(known) == limit else NEGLIGIBLE
-        self.make_exact(np.flatnonzero(self.at_most >= last_place))
+        while (doubtful := ~self.is_exact & (self.at_most >= last_place)).any():
+            self._make_exact(best_first(self.at_most * doubtful, count))
+            known = best_first(self.at_most * self.is_exact, limit)
+            if len(known) == limit:
+                last_place = self.at_most[known[-1]]
+            count = count and 2 * count
         return best_first(self.at_most, limit)
 
     def ranked(self, limit: int | None) -> list[RankedField]:
@@ -110,6 +123,11 @@ class FieldProbabilities:
             )
             for rank, ordinal in enumerate(self.top(limit), start=1)
         ]
+
+
+def _spans(skymap: SkyMap, lower: Ints, upper: Ints) -> Ints:
+    """For each range, a row of its first tile and one past its last."""
+    return np.column_stack([skymap.tiles_at(lower), skymap.tiles_at(upper - 1) + 1])
 
 
 def _reduce(combine: np.ufunc, values: NDArray[Any], spans: Ints) -> NDArray[Any]:

@@ -43,7 +43,7 @@ def rank_catalogs(
             if name not in loaded:
                 lists.warnings.append(f"Catalogue {name} is left out: it is not loaded.")
                 continue
-            with warning_on_failure(connection, lists.warnings, f"Catalogue {name}"):
+            with warning_on_failure(lists.warnings, f"Catalogue {name}", connection):
                 listing = ranker.listing(
                     loaded[name],
                     ranking.max_galaxies,

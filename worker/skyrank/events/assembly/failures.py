@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 import structlog
 from sqlalchemy import Connection
@@ -24,10 +24,12 @@ def parts_left_out(result: Result) -> set[str]:
 
 
 @contextmanager
-def warning_on_failure(connection: Connection, warnings: list[str], part: str) -> Iterator[None]:
-    """Rolls a failed part back, and leaves it out with a warning."""
+def warning_on_failure(
+    warnings: list[str], part: str, connection: Connection | None = None
+) -> Iterator[None]:
+    """Leaves a failed part out with a warning, and rolls back what it did on `connection`."""
     try:
-        with connection.begin_nested():
+        with connection.begin_nested() if connection else nullcontext():
             yield
     except Exception as error:
         if is_outage(error):

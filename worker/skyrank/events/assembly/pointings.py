@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from sqlalchemy import Connection
+from sqlalchemy import Connection, Engine
 
 from skyrank.config.settings import Ranking
 from skyrank.healpix.index import Floats, Ints
@@ -17,31 +17,35 @@ from skyrank.planning.coverage.points import Bools, Pointer, Quarry
 from skyrank.planning.ephemeris import galactic_latitude
 from skyrank.planning.plan import Planner
 from skyrank.planning.windows import Night
-from skyrank.ranking.fields import FieldProbabilities, stored_edges
+from skyrank.ranking.fields import FieldProbabilities, stored_edges, upper_bounds
 from skyrank.ranking.stored_map import StoredMap
 from skyrank.reference.telescopes.loaded import LoadedTelescope
+from skyrank.skymaps.skymap import SkyMap
 
 
 class TelescopeRanking:
-    """Builds `part`, step by step. Making it is the first step, which lists a grid's fields."""
+    """Builds `part`, step by step: `list_fields`, `plan` and `describe`."""
 
     def __init__(
         self,
-        connection: Connection,
-        stored: StoredMap,
+        engine: Engine,
+        skymap: SkyMap,
         telescope: LoadedTelescope,
         ranking: Ranking,
         observed: Sequence[str],
     ) -> None:
-        self.telescope, self._ranking = telescope, ranking
-        self._engine = connection.engine
-        self.quarry = Quarry(stored.skymap)
-        """What it plans for. Set it before `plan`."""
+        self.telescope, self._ranking, self._engine = telescope, ranking, engine
+        self.quarry = Quarry(skymap)
+        """What it plans for. Set it before `plan` or `pointer`."""
         # A reload may have dropped some of the observed fields.
         self.part = TelescopeResult(fields=[], observed=list(filter(self.has_field, observed)))
         if not telescope.outline:
-            self._fields = FieldProbabilities(connection, stored, telescope)
-            self.part.fields = self._fields.ranked(ranking.max_fields)
+            self._bounds = upper_bounds(skymap, telescope)
+
+    def list_fields(self, connection: Connection, stored: StoredMap) -> None:
+        if not self.telescope.outline:
+            self._fields = FieldProbabilities(connection, stored, self.telescope, self._bounds)
+            self.part.fields = self._fields.ranked(self._ranking.max_fields)
 
     def _fetch(self, ordinals: list[int]) -> list[Ints]:
         """On a connection of its own, since a plan may run beside the next telescope's fields."""
@@ -55,7 +59,7 @@ class TelescopeRanking:
     def pointer(self) -> Pointer:
         if outline := self.telescope.outline:
             return FreePointer(self.quarry, outline)
-        return GridPointer(self.quarry, self.telescope, self._fields.at_most, self._fetch)
+        return GridPointer(self.quarry, self.telescope, self._bounds, self._fetch)
 
     def plan(self, night: Night | None) -> None:
         length = self._ranking.max_pointings

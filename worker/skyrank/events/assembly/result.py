@@ -87,7 +87,7 @@ def rank(
     if history.previous:
         with (
             stopwatch.stage("changes"),
-            warning_on_failure(connection, result.warnings, "The changes"),
+            warning_on_failure(result.warnings, "The changes", connection),
         ):
             result.changes = changes_since(connection, history.previous, result, stored)
     lists = _awaited(connection, galaxies)

@@ -1,6 +1,6 @@
 """The schedules of a result, and the reason when a telescope can do little."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 
 from skyrank.config import Settings
@@ -9,7 +9,7 @@ from skyrank.events.assembly.pointings import TelescopeRanking
 from skyrank.message import Result
 from skyrank.message.telescopes import Exposure
 from skyrank.planning.scheduling.choosing import Member
-from skyrank.planning.scheduling.network import schedule
+from skyrank.planning.scheduling.network import Network
 from skyrank.planning.scheduling.span import MAX_EXPOSURES, Done, Span
 from skyrank.planning.windows import Night
 from skyrank.skymaps.skymap import SkyMap
@@ -18,29 +18,37 @@ LITTLE = 0.1
 """A telescope that can reach less of the map than this is told why."""
 
 
-def add_schedules(
-    settings: Settings, result: Result, rankings: Mapping[str, TelescopeRanking], history: History
-) -> float:
-    """Schedules telescopes that share the sky, and returns the probability that they cover."""
-    members, starts = [], []
-    for name, ranking in rankings.items():
-        part, site, rules = ranking.part, settings.telescopes[name].site, settings.schedules[name]
+def draft(
+    settings: Settings, team: Mapping[str, TelescopeRanking], history: History, start: datetime
+) -> Network:
+    """Schedules telescopes that share the sky. It needs neither their listed fields nor plans."""
+    members = []
+    for name, ranking in team.items():
+        site, rules = settings.telescopes[name].site, settings.schedules[name]
         assert site
-        assert part.windows_from
-        starts.append(_schedule_from(part.windows_from, history, rules.lead_seconds))
         begun: dict[str, list[Done]] = {}
         for field_id, filter_name, time in history.visits.get(name, ()):
             if ranking.has_field(field_id):
                 begun.setdefault(field_id, []).append(Done(filter_name, time))
         closed_until, spent = history.closed_until.get(name), history.spent_exposures.get(name, 0)
-        span = Span(site, rules, starts[-1], closed_until, begun, spent)
-        members.append(Member(ranking.pointer, span, part.observed, part.observed_probability or 0))
-    schedules, covered = schedule(next(iter(rankings.values())).quarry, members)
-    for name, member, start, exposures in zip(rankings, members, starts, schedules, strict=True):
-        part = rankings[name].part
-        part.schedule_from, part.schedule = start, exposures
+        since = _schedule_from(start, history, rules.lead_seconds)
+        span = Span(site, rules, since, closed_until, begun, spent)
+        members.append(Member(ranking.pointer, span, ranking.part.observed))
+    return Network(next(iter(team.values())).quarry, members)
+
+
+def add_schedules(
+    result: Result, names: Sequence[str], network: Network, history: History, start: datetime
+) -> float:
+    """Gives telescopes the schedules in a draft, and returns the probability that they cover."""
+    parts = [result.telescopes[name] for name in names]
+    schedules, covered = network.schedules([part.observed_probability or 0 for part in parts])
+    for name, (_, span, _), exposures in zip(names, network.members, schedules, strict=True):
+        part = result.telescopes[name]
+        part.schedule_from = _schedule_from(start, history, span.rules.lead_seconds)
+        part.schedule = exposures
         is_told = (part.reachable_probability or 0) < LITTLE
-        if remark := _remark(member.span, exposures, history.closed_until.get(name), is_told):
+        if remark := _remark(span, exposures, history.closed_until.get(name), is_told):
             result.warnings.append(f"Telescope {name} {remark}.")
     return covered
 

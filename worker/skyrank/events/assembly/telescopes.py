@@ -1,6 +1,6 @@
 """The telescopes' part of a result: fields, plans, windows and schedules."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from concurrent.futures import Future
 from datetime import datetime
 from functools import cache, partial
@@ -12,13 +12,14 @@ from skyrank.config.site import Site
 from skyrank.events.assembly.failures import warning_on_failure
 from skyrank.events.assembly.history import History, known_at
 from skyrank.events.assembly.pointings import TelescopeRanking
-from skyrank.events.assembly.schedules import LITTLE, add_schedules, why_out_of_reach
+from skyrank.events.assembly.schedules import LITTLE, add_schedules, draft, why_out_of_reach
 from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.launch import Launch, at_once
 from skyrank.message import Result
 from skyrank.message.telescopes import NetworkResult
 from skyrank.planning.coverage.grid import preload
 from skyrank.planning.coverage.points import Quarry
+from skyrank.planning.scheduling.network import Network
 from skyrank.planning.windows import Night
 from skyrank.ranking.fields import stored_edges
 from skyrank.ranking.reference import current_reference
@@ -38,46 +39,63 @@ def add_telescopes(
     hosts: Callable[[str], Hosts | None],
     launch: Launch,
 ) -> None:
-    """`hosts` may wait for a catalogue's galaxies, so it is asked once all fields are listed."""
-    or_warn = partial(warning_on_failure, connection, result.warnings)
-    start = history.at or known_at(result)
-    listed: dict[str, TelescopeRanking] = {}
-    plans: dict[str, Future[list[str]]] = {}
+    """`hosts` may wait for a catalogue's galaxies, so it is asked once all fields are listed.
 
-    def plan(name: str) -> list[str]:
-        return _plan(name, listed[name], settings.telescopes[name].site, start, stopwatch)
-
+    Until then, schedules and plans for the sky are made while the server lists fields.
+    """
+    or_warn, start = partial(warning_on_failure, result.warnings), history.at or known_at(result)
+    rankings: dict[str, TelescopeRanking] = {}
     for name in settings.telescopes:
         if name not in loaded:
             result.warnings.append(f"Telescope {name} is left out: it is not loaded.")
             continue
-        with or_warn(f"Telescope {name}"):
+        with or_warn(f"Telescope {name}"), stopwatch.stage("fields"):
+            observed = history.observed.get(name, ())
+            rankings[name] = TelescopeRanking(
+                connection.engine, stored.skymap, loaded[name], settings.ranking, observed
+            )
+
+    def plan(name: str) -> list[str]:
+        return _plan(name, rankings[name], settings.telescopes[name].site, start, stopwatch)
+
+    def schedule(team: tuple[str, ...]) -> Network:
+        with stopwatch.stage("schedule"):
+            return draft(settings, {name: rankings[name] for name in team}, history, start)
+
+    drafts = {
+        team: launch(partial(schedule, team), f"schedule for {team[0]}")
+        for _, team in _teams(settings, rankings)
+        if not _catalog_of(settings, team[0])
+    }
+    listed: list[str] = []
+    plans: dict[str, Future[list[str]]] = {}
+    for name, ranking in rankings.items():
+        with or_warn(f"Telescope {name}", connection):
             with stopwatch.stage("fields"):
-                observed = history.observed.get(name, ())
-                ranking = TelescopeRanking(
-                    connection, stored, loaded[name], settings.ranking, observed
-                )
-            listed[name] = ranking
-            if not _catalog_of(settings, name) and name != [*settings.telescopes][-1]:
+                ranking.list_fields(connection, stored)
+            listed.append(name)
+            if not _catalog_of(settings, name) and name != [*rankings][-1]:
                 plans[name] = launch(partial(plan, name), f"plan for {name}")
 
     quarry = cache(lambda catalog: Quarry(stored.skymap, hosts(catalog)))
-    for name in listed.keys() - plans.keys():
+    for name in {*listed} - plans.keys():
         if catalog := _catalog_of(settings, name):
-            listed[name].quarry = quarry(catalog)
+            rankings[name].quarry = quarry(catalog)
         plans[name] = at_once(partial(plan, name), name)
-    for name, ranking in listed.items():
+    for name in listed:
         with or_warn(f"Telescope {name}"):
             result.warnings += plans[name].result()
-            result.telescopes[name] = ranking.part
+            result.telescopes[name] = rankings[name].part
 
-    for network, names in _teams(settings):
-        if team := {name: listed[name] for name in names if name in result.telescopes}:
-            with or_warn(f"The schedule of {', '.join(team)}"), stopwatch.stage("schedule"):
-                covered = add_schedules(settings, result, team, history)
-                if network:
-                    part = NetworkResult(telescopes=list(team), covered_probability=covered)
-                    result.networks[network] = part
+    for network, team in _teams(settings, result.telescopes):
+        with or_warn(f"The schedule of {', '.join(team)}"):
+            # A team that has lost a member needs a new draft.
+            drafted = drafts[team].result() if team in drafts else schedule(team)
+            with stopwatch.stage("schedule"):
+                covered = add_schedules(result, team, drafted, history, start)
+            if network:
+                part = NetworkResult(telescopes=list(team), covered_probability=covered)
+                result.networks[network] = part
 
 
 def preload_footprints(connection: Connection, settings: Settings) -> None:
@@ -106,14 +124,17 @@ def _plan(
     return []
 
 
-def _teams(settings: Settings) -> list[tuple[str | None, tuple[str, ...]]]:
+def _teams(settings: Settings, among: Container[str]) -> list[tuple[str | None, tuple[str, ...]]]:
     """The telescopes that are scheduled together, with their network's name if they have one."""
     networks = [(name, network.telescopes) for name, network in settings.networks.items()]
     members = {name for _, names in networks for name in names}
-    return [*networks, *((None, (name,)) for name in settings.schedules if name not in members)]
+    teams = [*networks, *((None, (name,)) for name in settings.schedules if name not in members)]
+    present = [(name, tuple(each for each in names if each in among)) for name, names in teams]
+    return [(name, team) for name, team in present if team]
 
 
 def _catalog_of(settings: Settings, name: str) -> str | None:
     """The catalogue that a telescope plans for: that of any member of its network."""
-    team = next((names for _, names in _teams(settings) if name in names), (name,))
+    teams = (network.telescopes for network in settings.networks.values())
+    team = next((names for names in teams if name in names), (name,))
     return next(filter(None, (settings.telescopes[each].catalog for each in team)), None)

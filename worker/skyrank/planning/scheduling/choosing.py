@@ -30,7 +30,6 @@ class Member(NamedTuple):
     pointer: Pointer
     span: Span
     observed: Sequence[str] = ()
-    observed_probability: float = 0
 
 
 class _Candidates:
@@ -92,7 +91,7 @@ class Chooser:
             for t in telescopes
             for n, preference in enumerate(self._candidates[t].preferences.tolist())
         ]
-        at_first = [totals(left[t], self._insides[t]) * self._candidates[t].preferences for t in left]
+        held = [totals(left[t], self._insides[t]) * self._candidates[t].preferences for t in left]
         rooms = {
             t: Room(self._members[t].span, self._candidates[t].openings, len(self._insides[t]))
             for t in telescopes
@@ -107,7 +106,7 @@ class Chooser:
             return added * preference if added >= least[t] else -1
 
         choices: dict[int, list[Choice]] = {t: [] for t in telescopes}
-        for option, value in greedily(np.concatenate(at_first), priority, 0):
+        for option, value in greedily(np.concatenate(held), priority, 0):
             t, n, _, preference = options[option]
             own = self._candidates[t]
             if slots := rooms[t].book(n, own.needs[n]):

@@ -23,36 +23,58 @@ class Schedules(NamedTuple):
     covered_probability: float
 
 
-def schedule(quarry: Quarry, members: Sequence[Member]) -> Schedules:
-    """Each member's exposures, and the probability that all cover together."""
-    shots = _choose_and_order(quarry, members)
-    wanted = [
-        (member.pointer, [*dict.fromkeys([*member.observed, *(s.choice.id for s in own)])])
-        for member, own in zip(members, shots, strict=True)
-    ]
-    ledger = Ledger(quarry, wanted, _POINTS)
-    before = []
-    for n, member in enumerate(members):
-        before.append(ledger.take_all(n, member.observed)._replace(sky=member.observed_probability))
-        ledger.reset()
-    while True:  # leaving a field out moves others, which may change who covers what first
-        observed = sum(ledger.take_all(n, member.observed).sky for n, member in enumerate(members))
-        credits = _credit(ledger, members, shots)
-        if all(s.choice.id in kept for own, kept in zip(shots, credits, strict=True) for s in own):
-            break
-        shots = [
-            closed_up(member.span, [s for s in own if s.choice.id in kept])
-            for member, own, kept in zip(members, shots, credits, strict=True)
+class Network:
+    """Making one chooses and orders its members' exposures."""
+
+    def __init__(self, quarry: Quarry, members: Sequence[Member]) -> None:
+        shots = _choose_and_order(quarry, members)
+        wanted = [
+            (member.pointer, [*dict.fromkeys([*member.observed, *(s.choice.id for s in own)])])
+            for member, own in zip(members, shots, strict=True)
         ]
-        ledger.reset()
-    known = [member.observed_probability for member in members]  # exact, where the union is not
-    covered = min(max(observed, *known), sum(known))
-    covered += sum(credit.sky for own in credits for credit in own.values())
-    exposures = [
-        _exposures(ledger, n, member, shots[n], credits[n], before[n])
-        for n, member in enumerate(members)
-    ]
-    return Schedules(exposures, min(covered, 1))
+        ledger = Ledger(quarry, wanted, _POINTS)
+        self._before = []
+        for n, member in enumerate(members):
+            self._before.append(ledger.take_all(n, member.observed))
+            ledger.reset()
+        while True:  # leaving a field out moves others, which may change who covers what first
+            self._observed = sum(ledger.take_all(n, m.observed).sky for n, m in enumerate(members))
+            credits = _credit(ledger, members, shots)
+            kept = [[s for s in shots[n] if s.choice.id in credits[n]] for n in range(len(members))]
+            if sum(map(len, kept)) == sum(map(len, shots)):
+                break
+            shots = [closed_up(member.span, own) for member, own in zip(members, kept, strict=True)]
+            ledger.reset()
+        self.members, self._shots, self._ledger, self._credits = members, shots, ledger, credits
+
+    def schedules(self, observed: Sequence[float]) -> Schedules:
+        """`observed` is what each has covered so far. It is exact, where their union is not."""
+        covered = min(max(self._observed, *observed), sum(observed))
+        covered += sum(credit.sky for own in self._credits for credit in own.values())
+        exposures = [self._exposures(n, sky) for n, sky in enumerate(observed)]
+        return Schedules(exposures, min(covered, 1))
+
+    def _exposures(self, number: int, observed: float) -> list[Exposure]:
+        (pointer, span, _), shots = self.members[number], self._shots[number]
+        ra, dec = pointer.positions(ids := [shot.choice.id for shot in shots])
+        middles = np.array([shot.start for shot in shots]) + span.rules.exposure_seconds / 2
+        airmass, latitude = span.nights[0].airmass(ra, dec, middles), galactic_latitude(ra, dec)
+        numbers = np.array([ra, dec, airmass.round(3), latitude.round(2)]).T.tolist()
+        added = [self._credits[number][s.choice.id] if s.is_last else Credit(0, 0) for s in shots]
+        before = self._before[number]._replace(sky=observed)
+        entries = self._ledger.entries(number, ids, added, before)
+        return [
+            Exposure(
+                id=shot.choice.id,
+                start=(start := span.start + timedelta(seconds=shot.start)),
+                end=start + timedelta(seconds=span.rules.exposure_seconds),
+                filter=shot.filter,
+                visit=len(span.filters) - len(shot.choice.filters) + shot.turn + 1,
+                **dict(zip(("ra", "dec", "airmass", "galactic_latitude"), row, strict=True)),
+                **entry,
+            )
+            for shot, row, entry in zip(shots, numbers, entries, strict=True)
+        ]
 
 
 def _choose_and_order(quarry: Quarry, members: Sequence[Member]) -> list[list[Shot]]:
@@ -78,7 +100,7 @@ def _credit(
     """What each field adds when it is finished. One that adds too little is left out."""
     finishes = sorted(
         (span.start.timestamp() + shot.start + span.rules.exposure_seconds, t, shot.choice.id)
-        for t, (_, span, *_) in enumerate(members)
+        for t, (_, span, _) in enumerate(members)
         for shot in shots[t]
         if shot.is_last
     )
@@ -88,32 +110,3 @@ def _credit(
         if (credit := ledger.take(t, name, least)).worth >= least:
             credits[t][name] = credit
     return credits
-
-
-def _exposures(
-    ledger: Ledger,
-    number: int,
-    member: Member,
-    shots: list[Shot],
-    credits: dict[str, Credit],
-    before: Credit,
-) -> list[Exposure]:
-    span, ids = member.span, [shot.choice.id for shot in shots]
-    ra, dec = member.pointer.positions(ids)
-    middles = np.array([shot.start for shot in shots]) + span.rules.exposure_seconds / 2
-    airmass, latitude = span.nights[0].airmass(ra, dec, middles), galactic_latitude(ra, dec)
-    numbers = np.array([ra, dec, airmass.round(3), latitude.round(2)]).T.tolist()
-    added = [credits[shot.choice.id] if shot.is_last else Credit(0, 0) for shot in shots]
-    entries = ledger.entries(number, ids, added, before)
-    return [
-        Exposure(
-            id=shot.choice.id,
-            start=(start := span.start + timedelta(seconds=shot.start)),
-            end=start + timedelta(seconds=span.rules.exposure_seconds),
-            filter=shot.filter,
-            visit=len(span.filters) - len(shot.choice.filters) + shot.turn + 1,
-            **dict(zip(("ra", "dec", "airmass", "galactic_latitude"), row, strict=True)),
-            **entry,
-        )
-        for shot, row, entry in zip(shots, numbers, entries, strict=True)
-    ]

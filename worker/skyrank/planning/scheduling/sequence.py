@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from skyrank.healpix.index import Floats
-from skyrank.planning.coverage.points import Bools
 from skyrank.planning.scheduling.room import Slot
 from skyrank.planning.scheduling.span import Span
 

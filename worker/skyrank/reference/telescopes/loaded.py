@@ -17,17 +17,19 @@ from skyrank.reference.telescopes.outline import Outline
 
 
 class Covers:
-    """Each field's few coarse ranges. Neighbours share ranges, which are kept once, in order."""
+    """Each field's few coarse ranges, all in one list in the order of their lower ends."""
 
     def __init__(self, covers: Sequence[Ints]) -> None:
         self._starts = np.cumsum([0, *(len(cover) // 2 for cover in covers)])
-        pairs = np.concatenate([EMPTY, *covers]).reshape(-1, 2)
-        self._pairs, self._places = np.unique(pairs, axis=0, return_inverse=True)
-        self.lower, self.upper = self._pairs.T.copy()
+        self._edges = np.concatenate([EMPTY, *covers])
+        order = np.argsort(self._edges[::2], kind="stable")
+        self._places = np.argsort(order)
+        self.lower, self.upper = self._edges[::2][order], self._edges[1::2][order]
+        self.areas = (self.upper - self.lower) * PIXEL_AREA
 
     def by_field(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         """Combines a value for each range into one for each field."""
-        return combine.reduceat(values[self._places], self._starts[:-1])
+        return combine.reduceat(values.take(self._places), self._starts[:-1])
 
     def places_of(self, ordinals: Ints) -> tuple[Ints, Ints]:
         """Which ranges these fields have, one field after another, and where each one's start."""
@@ -37,7 +39,7 @@ class Covers:
         return self._places[steps], starts
 
     def of(self, ordinal: int) -> Ints:
-        return self._pairs[self._places[self._starts[ordinal] : self._starts[ordinal + 1]]].ravel()
+        return self._edges[2 * self._starts[ordinal] : 2 * self._starts[ordinal + 1]]
 
 
 @dataclass(frozen=True, eq=False)
