@@ -177,7 +177,7 @@ class _Run:
                 visit, affordable = worthiest, self._worth[worthiest]
             self._spent += exposure + float(gaps[visit])
             shots.append(self._make(visit, name, float(starts[visit])))
-            free_at, gaps = end, after
+            free_at, gaps = end, np.maximum(after, self._change[name])  # which `_make` may raise
             if self._learns and len(shots) % _LESSON == 0:
                 self._pace, self._easy_until = self._spent / len(shots), -math.inf
 
