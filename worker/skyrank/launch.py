@@ -1,8 +1,8 @@
 """How a step that could run beside its caller is started. The caller of `events` chooses."""
 
 from collections.abc import Callable
-from concurrent.futures import Future
-from typing import Protocol, TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, Protocol, TypeVar
 
 T = TypeVar("T")
 
@@ -16,6 +16,23 @@ def at_once(work: Callable[[], T], name: str) -> Future[T]:
     future: Future[T] = Future()
     fulfil(future, work)
     return future
+
+
+def in_turn(launch: Launch) -> Launch:
+    """Starts work when the last has ended. Threads that vie for the interpreter waste its time."""
+    launched: list[Future[Any]] = []
+
+    def queued(work: Callable[[], T], name: str) -> Future[T]:
+        before = launched[-1:]
+
+        def waiting() -> T:
+            wait(before)
+            return work()
+
+        launched.append(future := launch(waiting, name))
+        return future
+
+    return queued
 
 
 def fulfil(future: Future[T], work: Callable[[], T]) -> None:

@@ -22,7 +22,6 @@ from skyrank.skymaps.leaders import NEGLIGIBLE, best_first
 from skyrank.skymaps.skymap import SkyMap
 
 _FETCHED_TOGETHER = 12
-_MANY_EDGES = 3000  # with fewer, picking some takes longer than walking all
 
 
 class Step(NamedTuple):
@@ -49,15 +48,9 @@ class _Region:
         return ranges.running_length(self.below)
 
     def probability_shared_with(self, other: "_Region") -> float:
-        return _length(np.interp(other.below_near(self), self.below, self._running))
-
-    def below_near(self, other: "_Region") -> Floats:
-        """`below`, without most of the ranges that lie outside the other's cover."""
-        if len(self.edges) < _MANY_EDGES:
-            return self.below
-        places = np.searchsorted(self.edges, other.cover)
-        spans = ranges.merge(places[::2] & ~1, places[1::2] + 1 & ~1).reshape(-1, 2).tolist()
-        return np.concatenate([self.below[:0], *(self.below[a:b] for a, b in spans)])
+        first, last = other.edges.searchsorted((self.edges[0], self.edges[-1])).tolist()
+        near = other.below[first & ~1 : last + 1 & ~1]
+        return _length(np.interp(near, self.below, self._running))
 
 
 def _length(ends: Floats) -> float:
@@ -78,6 +71,8 @@ class _Patches:
 
     def near(self, field: _Region, start: int = 0) -> list[_Region]:
         """The patches from number `start` on that may overlap a field."""
+        if start == len(self.regions):
+            return []
         touching = ranges.touching(field.cover, self._covers[::2], self._covers[1::2])
         return [self.regions[n] for n in sorted({*self._owners[touching].tolist()}) if n >= start]
 

@@ -14,7 +14,7 @@ from skyrank.events.assembly.history import History, known_at
 from skyrank.events.assembly.pointings import TelescopeRanking
 from skyrank.events.assembly.schedules import LITTLE, add_schedules, draft, why_out_of_reach
 from skyrank.events.assembly.stopwatch import Stopwatch
-from skyrank.launch import Launch, at_once
+from skyrank.launch import Launch, in_turn
 from skyrank.message import Result
 from skyrank.message.telescopes import NetworkResult
 from skyrank.planning.coverage.grid import preload
@@ -62,11 +62,9 @@ def add_telescopes(
         with stopwatch.stage("schedule"):
             return draft(settings, {name: rankings[name] for name in team}, history, start)
 
-    drafts = {
-        team: launch(partial(schedule, team), f"schedule for {team[0]}")
-        for _, team in _teams(settings, rankings)
-        if not _catalog_of(settings, team[0])
-    }
+    launch, teams = in_turn(launch), [team for _, team in _teams(settings, rankings)]
+    for_hosts = {name: catalog for name in rankings if (catalog := _catalog_of(settings, name))}
+    drafts = {t: launch(partial(schedule, t), "schedule") for t in teams if t[0] not in for_hosts}
     listed: list[str] = []
     plans: dict[str, Future[list[str]]] = {}
     for name, ranking in rankings.items():
@@ -74,14 +72,14 @@ def add_telescopes(
             with stopwatch.stage("fields"):
                 ranking.list_fields(connection, stored)
             listed.append(name)
-            if not _catalog_of(settings, name) and name != [*rankings][-1]:
-                plans[name] = launch(partial(plan, name), f"plan for {name}")
+            if name not in for_hosts:
+                plans[name] = launch(partial(plan, name), "plan")
 
     quarry = cache(lambda catalog: Quarry(stored.skymap, hosts(catalog)))
-    for name in {*listed} - plans.keys():
-        if catalog := _catalog_of(settings, name):
-            rankings[name].quarry = quarry(catalog)
-        plans[name] = at_once(partial(plan, name), name)
+    for name in listed:
+        if name in for_hosts:
+            rankings[name].quarry = quarry(for_hosts[name])
+            plans[name] = launch(partial(plan, name), "plan")
     for name in listed:
         with or_warn(f"Telescope {name}"):
             result.warnings += plans[name].result()
