@@ -30,6 +30,7 @@ from skyrank.events.assembly.encoding import encode
 from skyrank.events.assembly.history import History
 from skyrank.events.assembly.result import rank
 from skyrank.events.assembly.stopwatch import Stopwatch
+from skyrank.events.assembly.telescopes import preload_footprints
 from skyrank.notices.parse import parse_notice
 from skyrank.skymaps.localization import Downloaded, localize
 from tests.support.data import DATA
@@ -157,6 +158,8 @@ def loaded(config: dict[str, Any]) -> Iterator[tuple[Engine, Settings]]:
     with open_database(settings) as engine:
         migrate(engine)
         load_reference(engine, settings)
+        with engine.connect() as connection:  # as the daemon does before it is ready
+            preload_footprints(connection, settings)
         yield engine, settings
 
 

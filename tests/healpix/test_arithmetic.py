@@ -54,9 +54,6 @@ def test_set_algebra_agrees_with_mocpy(pair):
     for ours, theirs in [
         (first, one),
         (ranges.union(first, second), one | other),
-        (ranges.difference(first, ranges.complement(second)), one & other),
-        (ranges.difference(first, second), one & other.complement()),
-        (ranges.complement(first), one.complement()),
     ]:
         assert ours.tolist() == edges_of(theirs).tolist()
 
@@ -84,8 +81,6 @@ def test_membership_and_running_length_agree_with_a_set(runs):
     assert set(np.flatnonzero(ranges.contains(edges, np.arange(70)))) == members
     below = [sum(point < edge for point in members) for edge in edges]
     assert ranges.running_length(edges).tolist() == below
-    touching = ranges.touching(edges, np.arange(70), np.arange(70) + 3)
-    assert touching.tolist() == [bool(members & {n, n + 1, n + 2}) for n in range(70)]
 
 
 @pytest.mark.parametrize(

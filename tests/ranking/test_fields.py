@@ -1,10 +1,14 @@
+from types import SimpleNamespace
+
 import healpy
 import numpy as np
 import pytest
 from astropy.table import Table
 from mocpy import MOC
 
+from skyrank.events.trial import rank_content
 from tests.support.alerts import fits_table
+from tests.support.pipeline import pipeline
 
 
 def stored_footprints(sky, telescope):
@@ -59,6 +63,25 @@ def test_identical_fields_are_planned_once(sky):
     places = [(pointing.ra, pointing.dec) for pointing in part.plan]
     assert len(part.fields) == sky.centres.shape[1]
     assert len(places) == len(set(places)) >= len(part.fields) - 4
+
+
+def test_fields_of_very_different_sizes_are_planned_exactly(database_url, tmp_path):
+    halves = {"wide": 4, "inside": 0.01, "beside": 0.5}
+    rows = [
+        [name, *np.ravel([(ra + x * half, y * half) for x in (-1, 1) for y in (-1, 1)])]
+        for (name, half), ra in zip(halves.items(), (180, 181, 184), strict=True)
+    ]
+    (fields := tmp_path / "corners.csv").write_text("\n".join(",".join(map(str, r)) for r in rows))
+    uniform = fits_table({"PROB": np.full(12, 1 / 12)}, ORDERING="RING")
+    with (
+        pipeline(database_url, telescopes={"mixed": {"fields": str(fields)}}) as loaded,
+        loaded.engine.connect() as connection,
+    ):
+        part = rank_content(connection, loaded.settings, uniform, "map").result.telescopes["mixed"]
+        wide, _, beside = stored_footprints(SimpleNamespace(loaded=loaded), "mixed").values()
+    assert [pointing.id for pointing in part.plan] == ["wide", "beside"]
+    expected = [wide.sky_fraction, wide.union(beside).sky_fraction]
+    assert [each.cumulative_probability for each in part.plan] == pytest.approx(expected, rel=1e-9)
 
 
 def test_a_peak_in_a_chip_gap_is_missed(sky):

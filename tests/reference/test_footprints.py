@@ -61,7 +61,7 @@ def assert_areas(telescope, expected_deg2):
         assert cells.area * DEG2_PER_SR == pytest.approx(expected_deg2, rel=0.01)
         assert ranges.running_length(cells.edges)[-1] * PIXEL_AREA == pytest.approx(cells.area)
         assert np.all(np.diff(cells.edges) > 0)
-        assert not ranges.difference(cells.edges, cells.cover).size
+        assert np.array_equal(ranges.union(cells.edges, cells.cover), cells.cover)
 
 
 @pytest.mark.parametrize(

@@ -5,14 +5,11 @@ point is inside when an odd number of edges is at or below it. MOCPy does such a
 but takes a third of a second to import, which every command and the daemon's start would pay.
 """
 
-from typing import TypeVar
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skyrank.healpix.index import LEVEL, NPIX, Ints
+from skyrank.healpix.index import LEVEL, Ints
 
-Number = TypeVar("Number", np.int64, np.float64)
 EMPTY: Ints = np.empty(0, dtype=np.int64)
 
 
@@ -33,21 +30,6 @@ def union(*regions: Ints) -> Ints:
     return merge(edges[::2], edges[1::2])
 
 
-def complement(edges: Ints) -> Ints:
-    padded = np.concatenate([[0], edges, [NPIX]], dtype=np.int64)
-    return padded[2 * (padded[1] == 0) : len(padded) - 2 * (padded[-2] == NPIX)]
-
-
-def difference(first: Ints, *others: Ints) -> Ints:
-    return complement(union(complement(first), *others)) if others else first
-
-
-def touching(edges: Ints, lower: Ints, upper: Ints) -> NDArray[np.bool_]:
-    """Which ranges, in any order, share some sky with a region."""
-    below_start = np.searchsorted(edges, lower, side="right")
-    return np.asarray((below_start % 2 == 1) | (np.searchsorted(edges, upper) > below_start))
-
-
 def contains(edges: Ints, points: ArrayLike) -> NDArray[np.bool_]:
     return np.asarray(np.searchsorted(edges, points, side="right") % 2 == 1)
 
@@ -58,7 +40,19 @@ def cover(edges: Ints, level: int) -> Ints:
     return merge(edges[::2] >> shift << shift, (((edges[1::2] - 1) >> shift) + 1) << shift)
 
 
-def running_length(edges: NDArray[Number]) -> NDArray[Number]:
+def grain(edges: Ints) -> int:
+    """The shift from a level-29 index to the largest cells that no edge cuts."""
+    every_bit = int(np.bitwise_or.reduce(edges))
+    return (every_bit & -every_bit).bit_length() - 1 & ~1
+
+
+def members(first: Ints, counts: Ints) -> Ints:
+    """The whole numbers in each of some runs, one run after another."""
+    offsets = (first + counts - counts.cumsum()).repeat(counts)
+    return np.asarray(offsets + np.arange(len(offsets)))
+
+
+def running_length(edges: Ints) -> Ints:
     """How much of the region lies below each of its edges."""
     steps = np.diff(edges, prepend=edges[:1])
     steps[::2] = 0

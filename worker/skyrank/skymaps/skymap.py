@@ -55,13 +55,14 @@ class SkyMap:
         """The probability below each bound."""
         return cumulative_probability(self.bounds, self.probdensity)
 
-    @cached_property
-    def _float_bounds(self) -> Floats:
-        return self.bounds.astype(np.float64)  # exact down to level 24, or 13 milliarcseconds
-
-    def probability_below(self, points: Ints) -> Floats:
-        """Along the level-29 line."""
-        return np.asarray(np.interp(points, self._float_bounds, self.cumulative))
+    def no_finer_than(self, shift: int) -> "SkyMap":
+        """The same probabilities, with any tiles shorter than 2**shift pooled into cells."""
+        if ranges.grain(self.bounds) >= shift:
+            return self
+        starts = np.flatnonzero(np.diff(self.bounds >> shift, prepend=-1))
+        bounds = self.bounds[starts]
+        probabilities = np.add.reduceat(self.probabilities, starts[:-1])
+        return SkyMap(bounds, probabilities / (np.diff(bounds) * PIXEL_AREA))
 
     @cached_property
     def _densest_first(self) -> Ints:

@@ -9,10 +9,12 @@ from sqlalchemy import Connection, Engine
 from skyrank.config.settings import Ranking
 from skyrank.healpix.index import Floats, Ints
 from skyrank.message.telescopes import Pointing, RankedField, TelescopeResult
+from skyrank.planning.coverage.covered import Covered, CoveredBits, CoveredEdges
 from skyrank.planning.coverage.free import FreePointer
 from skyrank.planning.coverage.greedy import sampled_plan
 from skyrank.planning.coverage.grid import GridPointer
 from skyrank.planning.coverage.ledger import Ledger
+from skyrank.planning.coverage.masks import Mask, masks_of
 from skyrank.planning.coverage.points import Bools, Pointer, Quarry
 from skyrank.planning.ephemeris import galactic_latitude
 from skyrank.planning.plan import Planner
@@ -21,6 +23,9 @@ from skyrank.ranking.fields import FieldProbabilities, stored_edges, upper_bound
 from skyrank.ranking.stored_map import StoredMap
 from skyrank.reference.telescopes.loaded import LoadedTelescope
 from skyrank.skymaps.skymap import SkyMap
+
+_MOST_UNEVEN = 16
+"""In area. Bits hold all fields as finely as the smallest, which beyond this takes too long."""
 
 
 class TelescopeRanking:
@@ -47,6 +52,9 @@ class TelescopeRanking:
             self._fields = FieldProbabilities(connection, stored, self.telescope, self._bounds)
             self.part.fields = self._fields.ranked(self._ranking.max_fields)
 
+    def _masks(self, ordinals: list[int]) -> list[Mask]:
+        return masks_of(self.telescope, self._fetch, ordinals)
+
     def _fetch(self, ordinals: list[int]) -> list[Ints]:
         """On a connection of its own, since a plan may run beside the next telescope's fields."""
         with self._engine.connect() as connection:
@@ -59,7 +67,7 @@ class TelescopeRanking:
     def pointer(self) -> Pointer:
         if outline := self.telescope.outline:
             return FreePointer(self.quarry, outline)
-        return GridPointer(self.quarry, self.telescope, self._bounds, self._fetch)
+        return GridPointer(self.quarry, self.telescope, self._bounds, self._masks)
 
     def plan(self, night: Night | None) -> None:
         length = self._ranking.max_pointings
@@ -88,8 +96,10 @@ class TelescopeRanking:
         part, telescope = self.part, self.telescope
         if not (length or part.observed):
             return
-        at_most, is_exact = self._fields.at_most, self._fields.is_exact
-        planner = Planner(self.quarry.skymap, telescope.covers, at_most, is_exact, self._fetch)
+        covered: Covered = CoveredEdges(self.quarry.skymap, self._fetch)
+        if telescope.areas.max() <= _MOST_UNEVEN * telescope.areas.min():
+            covered = CoveredBits(self.quarry.skymap, self._masks, telescope.covers.shift)
+        planner = Planner(covered, self._fields.at_most, self._fields.is_exact)
         if part.observed:
             planner.take_observed([telescope.ordinals[name] for name in part.observed])
             part.observed_probability = planner.covered_probability

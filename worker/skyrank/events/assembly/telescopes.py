@@ -5,6 +5,7 @@ from concurrent.futures import Future
 from datetime import datetime
 from functools import cache, partial
 
+import numpy as np
 from sqlalchemy import Connection
 
 from skyrank.config import Settings
@@ -17,7 +18,7 @@ from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.launch import Launch, in_turn
 from skyrank.message import Result
 from skyrank.message.telescopes import NetworkResult
-from skyrank.planning.coverage.grid import preload
+from skyrank.planning.coverage.masks import preload
 from skyrank.planning.coverage.points import Quarry
 from skyrank.planning.scheduling.network import Network
 from skyrank.planning.windows import Night
@@ -97,12 +98,14 @@ def add_telescopes(
 
 
 def preload_footprints(connection: Connection, settings: Settings) -> None:
-    """Fetches the footprints that schedules and plans for hosts would otherwise wait for."""
+    """Fetches the footprints that plans and schedules would otherwise wait for."""
     for name, loaded in current_reference(connection).telescopes.items():
-        if (telescope := settings.telescopes.get(name)) and (
-            telescope.schedule or telescope.catalog
-        ):
-            preload(loaded, partial(stored_edges, connection, loaded))
+        telescope = settings.telescopes.get(name)
+        if telescope and (telescope.schedule or settings.ranking.max_pointings):
+            site = telescope.site
+            latitude, lowest = (site.latitude, site.min_altitude_deg) if site else (0, -90)
+            ordinals = np.flatnonzero(abs(loaded.dec - latitude) < 90 - lowest).tolist()
+            preload(loaded, partial(stored_edges, connection, loaded), ordinals)
 
 
 def _plan(

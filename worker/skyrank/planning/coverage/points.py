@@ -182,7 +182,7 @@ def _members(footprints: Footprints, points: Points) -> list[Ints]:
     first = np.searchsorted(points.index, footprints.lower)
     counts = np.searchsorted(points.index, footprints.upper) - first
     before = np.append(0, np.cumsum(counts))
-    near = np.arange(before[-1]) + np.repeat(first - before[:-1], counts)
+    near = ranges.members(first, counts)
     kept = np.flatnonzero(footprints.holds(points, near, counts))
     inside, cuts = near[kept], np.searchsorted(kept, before[footprints.starts]).tolist()
     return [inside[start:end] for start, end in pairwise(cuts)]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyrank.healpix.index import PIXEL_AREA, Floats, Ints
-from skyrank.healpix.ranges import EMPTY, merge
+from skyrank.healpix.ranges import EMPTY, grain, members, merge
 from skyrank.reference.fields import normalise_field_id
 from skyrank.reference.telescopes.free_ids import normalise_free_id
 from skyrank.reference.telescopes.outline import Outline
@@ -26,6 +26,8 @@ class Covers:
         self._places = np.argsort(order)
         self.lower, self.upper = self._edges[::2][order], self._edges[1::2][order]
         self.areas = (self.upper - self.lower) * PIXEL_AREA
+        self.shift = grain(self._edges)
+        """From a level-29 index to the cells that all are made of."""
 
     def by_field(self, combine: np.ufunc, values: NDArray[Any]) -> NDArray[Any]:
         """Combines a value for each range into one for each field."""
@@ -34,9 +36,7 @@ class Covers:
     def places_of(self, ordinals: Ints) -> tuple[Ints, Ints]:
         """Which ranges these fields have, one field after another, and where each one's start."""
         counts = self._starts[ordinals + 1] - self._starts[ordinals]
-        starts = np.cumsum(counts) - counts
-        steps = np.arange(counts.sum()) + np.repeat(self._starts[ordinals] - starts, counts)
-        return self._places[steps], starts
+        return self._places[members(self._starts[ordinals], counts)], np.cumsum(counts) - counts
 
     def of(self, ordinal: int) -> Ints:
         return self._edges[2 * self._starts[ordinal] : 2 * self._starts[ordinal + 1]]
