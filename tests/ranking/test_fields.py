@@ -6,7 +6,10 @@ import pytest
 from astropy.table import Table
 from mocpy import MOC
 
+from skyrank.events.assembly import pointings
+from skyrank.events.assembly.telescopes import preload_footprints
 from skyrank.events.trial import rank_content
+from skyrank.planning.coverage import masks
 from tests.support.alerts import fits_table
 from tests.support.pipeline import pipeline
 
@@ -82,6 +85,18 @@ def test_fields_of_very_different_sizes_are_planned_exactly(database_url, tmp_pa
     assert [pointing.id for pointing in part.plan] == ["wide", "beside"]
     expected = [wide.sky_fraction, wide.union(beside).sky_fraction]
     assert [each.cumulative_probability for each in part.plan] == pytest.approx(expected, rel=1e-9)
+
+
+def test_a_plan_fetches_no_footprint_that_was_loaded_in_advance(sky, monkeypatch):
+    with sky.loaded.engine.connect() as connection:
+        preload_footprints(connection, sky.loaded.settings)
+    monkeypatch.setattr(pointings, "stored_edges", None)
+    uniform = fits_table({"PROB": np.full(12, 1 / 12)}, ORDERING="RING")
+    assert len(sky.rank(uniform, max_pointings=60).telescopes["chips"].plan) == 60
+
+    masks.keep_only([])
+    with pytest.raises(AssertionError, match="left out"):
+        sky.rank(uniform)
 
 
 def test_a_peak_in_a_chip_gap_is_missed(sky):

@@ -16,6 +16,7 @@ log = structlog.get_logger()
 Step = Callable[[], float | None]
 """Does some work. Returns the seconds until it is next due, or None if it has nothing to do."""
 
+UNTIL_WOKEN = 1e9
 IDLE_SECONDS = 2.0  # notifications wake a loop sooner; this covers those that an outage lost
 LONGEST_BACKOFF = 3.0
 _FIRST_BACKOFF = 0.1

@@ -8,6 +8,7 @@ from sqlalchemy import Engine, exists, select
 
 from skyrank.config import Settings
 from skyrank.daemon.health.problems import Problems
+from skyrank.daemon.loop import UNTIL_WOKEN
 from skyrank.db.loading import has_had_a_daemon, load_reference, withdraw_differing
 from skyrank.db.schema import migrate
 from skyrank.db.tables.events import results
@@ -19,7 +20,6 @@ log = structlog.get_logger()
 _BRIEF_SECONDS = 2  # a database in service holds its alerts no longer than this for a load
 _RETRY_SECONDS = 60.0
 _RETRY_KEPT_SECONDS = 3600.0  # a source is out of reach, and its old rows are serving
-_NEVER = 1e9
 
 
 class Startup:
@@ -54,7 +54,7 @@ class Startup:
         self._has_tried_loading = True
         if any(report.error for report in reports):
             return _RETRY_SECONDS
-        return _RETRY_KEPT_SECONDS if any(report.warning for report in reports) else _NEVER
+        return _RETRY_KEPT_SECONDS if any(report.warning for report in reports) else UNTIL_WOKEN
 
     def can_rank(self) -> bool:
         """Whether to stop holding alerts back. What a result lacks follows as a revision."""

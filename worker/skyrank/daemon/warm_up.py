@@ -9,7 +9,6 @@ from skyrank.config import Settings
 from skyrank.daemon import samples
 from skyrank.events.arrivals.handling import handle_notice
 from skyrank.events.arrivals.inbox import Arrival, admit
-from skyrank.events.assembly.telescopes import preload_footprints
 from skyrank.events.queues.jobs import Job, Kind
 
 # The second takes the path of a revision.
@@ -23,7 +22,6 @@ def warm_up(connection: Connection, settings: Settings) -> None:
     with connection.engine.connect() as pooled:  # the one that will take the alert in
         admit(pooled, arrivals[0])
     with connection.begin() as transaction:
-        preload_footprints(connection, settings)
         for arrival in arrivals:
             job = Job(0, Kind.NOTICE, is_test=True, notice_id=admit(connection, arrival))
             handle_notice(connection, settings, job, in_background)

@@ -21,7 +21,7 @@ from skyrank.daemon.intake.consumer import Intake
 from skyrank.daemon.intake.notices import NoticeIntake
 from skyrank.daemon.intake.reports import ReportIntake
 from skyrank.daemon.listener import Listener
-from skyrank.daemon.loop import IDLE_SECONDS, Loop, Role, Step
+from skyrank.daemon.loop import IDLE_SECONDS, UNTIL_WOKEN, Loop, Role, Step
 from skyrank.daemon.startup import Startup
 from skyrank.daemon.workers.delivery import KafkaDelivery
 from skyrank.daemon.workers.downloader import MapDownloader
@@ -29,6 +29,7 @@ from skyrank.daemon.workers.ranker import Ranker
 from skyrank.db.engine import is_outage
 from skyrank.db.wake import Worker
 from skyrank.db.watchdog import break_hung_calls
+from skyrank.events.assembly.telescopes import preload_footprints
 from skyrank.events.bookings import queue_stale_schedules
 from skyrank.events.queues.jobs import Queue
 from skyrank.events.queues.outbox import Lane
@@ -72,6 +73,7 @@ class Daemon:
         self._listener = Listener(engine, self._wake)
         self._urgent = Ranker(urgent_engine, settings, lambda: [Queue.URGENT])
         self._background = Ranker(engine, settings, self._background_queues)
+        self._has_preloaded = False
         problems.expect("ranking", "loading telescopes and catalogues, and warming up")
 
     def run(self, stop: threading.Event) -> None:
@@ -120,10 +122,13 @@ class Daemon:
             self._start("schedule renewal", self._renew_schedules, vital=False)
         self._urgent.wants_warm_up = True
         self._start(Worker.URGENT_RANKER, self._urgent.step, role=Role.RANKING)
+        self._start(Worker.WARM_UP, self._preload, vital=False)
         yield lambda: self._urgent.is_warm
 
-        gc.freeze()  # all that is loaded by now stays, so collections need not walk it
         self._wake(Worker.BACKGROUND_RANKER)
+        yield lambda: self._has_preloaded
+
+        gc.freeze()  # all that is loaded by now stays, so collections need not walk it
         yield self._startup.is_settled
 
         self._problems.clear("ranking")
@@ -158,6 +163,15 @@ class Daemon:
             return []
         tests = [] if self._intake.is_catching_up() else [Queue.TEST]
         return [Queue.REAL_BACKGROUND, Queue.COMPLETE, *tests]
+
+    def _preload(self) -> float:
+        """It takes seconds, so it runs beside the ranking, at the start and after each load."""
+        try:
+            with self._engine.connect() as connection:
+                preload_footprints(connection, self._settings)
+        finally:
+            self._has_preloaded = True
+        return UNTIL_WOKEN
 
     def _renew_schedules(self) -> float:
         with self._engine.begin() as connection:

@@ -18,7 +18,7 @@ class Worker(StrEnum):
     REJECTED_DELIVERY = "rejected delivery"
     SLACK_DELIVERY = "slack delivery"
     WARM_UP = "warm-up"
-    """No loop, but a request that the urgent ranker rehearse again, after a load."""
+    """After a load. It also has the urgent ranker rehearse again."""
 
 
 def wake(connection: Connection, worker: Worker) -> None:

@@ -18,7 +18,7 @@ from skyrank.events.assembly.stopwatch import Stopwatch
 from skyrank.launch import Launch, in_turn
 from skyrank.message import Result
 from skyrank.message.telescopes import NetworkResult
-from skyrank.planning.coverage.masks import preload
+from skyrank.planning.coverage.masks import keep_only, preload
 from skyrank.planning.coverage.points import Quarry
 from skyrank.planning.scheduling.network import Network
 from skyrank.planning.windows import Night
@@ -99,7 +99,9 @@ def add_telescopes(
 
 def preload_footprints(connection: Connection, settings: Settings) -> None:
     """Fetches the footprints that plans and schedules would otherwise wait for."""
-    for name, loaded in current_reference(connection).telescopes.items():
+    current = current_reference(connection).telescopes
+    keep_only(current.values())
+    for name, loaded in current.items():
         telescope = settings.telescopes.get(name)
         if telescope and (telescope.schedule or settings.ranking.max_pointings):
             site = telescope.site

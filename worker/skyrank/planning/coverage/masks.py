@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import datetime
 from typing import NamedTuple
 
@@ -58,6 +58,13 @@ class _Masks:
                 self._keep((*load, n), found[n])
         return [found[n] for n in ordinals]
 
+    def keep_only(self, telescopes: Iterable[LoadedTelescope]) -> None:
+        """Makes room by forgetting the fields that a load has replaced."""
+        loads = {(telescope.id, telescope.loaded_at) for telescope in telescopes}
+        with self._lock:
+            self._held = {key: mask for key, mask in self._held.items() if key[:2] in loads}
+            self.size = sum(mask.words.nbytes for mask in self._held.values())
+
     def _keep(self, key: tuple[int, datetime, int], mask: Mask) -> None:
         with self._lock:
             if self._held.setdefault(key, mask) is mask:
@@ -67,7 +74,7 @@ class _Masks:
 
 
 _masks = _Masks()
-masks_of = _masks.of
+masks_of, keep_only = _masks.of, _masks.keep_only
 
 
 def preload(telescope: LoadedTelescope, fetch: FetchEdges, ordinals: list[int]) -> None:
