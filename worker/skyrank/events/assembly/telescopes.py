@@ -101,10 +101,12 @@ def preload_footprints(connection: Connection, settings: Settings) -> None:
     """Fetches the footprints that plans and schedules would otherwise wait for."""
     current = current_reference(connection).telescopes
     keep_only(current.values())
-    for name, loaded in current.items():
-        telescope = settings.telescopes.get(name)
-        if telescope and (telescope.schedule or settings.ranking.max_pointings):
-            site = telescope.site
+    # A plan for the sky needs a few dozen of them, and the others hundreds.
+    needy = [name for name, each in settings.telescopes.items() if each.schedule or each.catalog]
+    planned = settings.telescopes if settings.ranking.max_pointings else ()
+    for name in dict.fromkeys([*needy, *planned]):
+        if loaded := current.get(name):
+            site = settings.telescopes[name].site
             latitude, lowest = (site.latitude, site.min_altitude_deg) if site else (0, -90)
             ordinals = np.flatnonzero(abs(loaded.dec - latitude) < 90 - lowest).tolist()
             preload(loaded, partial(stored_edges, connection, loaded), ordinals)

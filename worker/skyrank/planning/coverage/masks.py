@@ -21,7 +21,7 @@ FetchEdges = Callable[[list[int]], list[Ints]]
 WORD_SHIFT = 6
 """From a bit to its word of 64, which is a HEALPix cell three levels up."""
 _CACHE_BYTES = 100 * 2**20  # what ZTF can reach from Palomar takes over half
-# Finer than any plain shape is drawn. Only a mosaic whose gaps lie along rings of cells may be.
+# Only a slit or a mosaic that was refined to get its area right is drawn finer. It is rounded.
 _MOST_CELLS_ACROSS = 768
 _FETCHED_TOGETHER = 100
 

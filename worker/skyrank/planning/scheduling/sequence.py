@@ -21,10 +21,8 @@ _FORESIGHT = 1800
 """How many seconds a field that is passed over is expected to wait."""
 _AS_GOOD = 0.997
 """Of two passes whose totals are this close, the earlier wins."""
-_LONG = 200
-"""With one filter and more fields than this, one pass comes within 0.3% of what two would."""
-_LESSON = 32
-"""A pass that learns its pace does so after every so many exposures."""
+_SLIGHT_SLEWS = 1.06
+"""With one filter, where slews lengthen the night by less, a second pass gains under 0.2%."""
 
 
 class Choice(NamedTuple):
@@ -51,12 +49,10 @@ def sequence(span: Span, choices: Sequence[Choice]) -> list[Shot]:
     """The exposures of those fields that get all their visits, in order of time."""
     if not choices:
         return []
-    if len(span.filters) == 1 and len(choices) > _LONG:
-        return _Run(span, choices, span.period, learns=True).shots
     first = _Run(span, choices, span.period)
     total = _worth(first.shots)
     has_all = total >= _AS_GOOD * sum(choice.worth for choice in choices)
-    if len(span.filters) == 1 and (has_all or first.pace < 1.01 * span.period):
+    if len(span.filters) == 1 and (has_all or first.pace < _SLIGHT_SLEWS * span.period):
         return first.shots
     # Now it is known what the overheads leave time for, and how much half of that is.
     passes = [first.shots, _Run(span, choices, first.pace, finish_early=total / 2).shots]
@@ -105,16 +101,10 @@ class _Run:
     """
 
     def __init__(
-        self,
-        span: Span,
-        choices: Sequence[Choice],
-        pace: float,
-        finish_early: float = 0,
-        *,
-        learns: bool = False,
+        self, span: Span, choices: Sequence[Choice], pace: float, finish_early: float = 0
     ) -> None:
         self._to_begin = self._to_finish = finish_early
-        self._span, self._choices, self._pace, self._learns = span, choices, pace, learns
+        self._span, self._choices, self._pace = span, choices, pace
         rows = [
             (slot.last, n, turn, slot.first)
             for n, choice in enumerate(choices)
@@ -178,8 +168,6 @@ class _Run:
             self._spent += exposure + float(gaps[visit])
             shots.append(self._make(visit, name, float(starts[visit])))
             free_at, gaps = end, np.maximum(after, self._change[name])  # which `_make` may raise
-            if self._learns and len(shots) % _LESSON == 0:
-                self._pace, self._easy_until = self._spent / len(shots), -math.inf
 
     def _best(self, starts: Floats, now: float) -> tuple[int, float]:
         """The best visit to make next, and the most worth that may be lost for its sake.
