@@ -19,7 +19,7 @@ from benchmarks.alerts.cases import cases
 from benchmarks.alerts.daemon import DAEMON, Line
 from benchmarks.alerts.floor import Floor
 from benchmarks.alerts.peers import Libraries, PapersMethod, read_map
-from benchmarks.alerts.workload import Times, interleave, with_skyrank
+from benchmarks.alerts.workload import interleave, with_skyrank
 from skyrank.healpix.binary import decode_array
 from tests.support.daemon import Deployment
 from tests.support.kafka import tansu
@@ -61,8 +61,8 @@ def check_densities(libraries: Libraries, ours: dict) -> None:
     np.testing.assert_allclose(np.median(match.probdensity_vol[places] / volume), 1, rtol=0.1)
 
 
-def compare_bare(config: dict, libraries_by_map: dict[str, Times], with_paper: bool) -> None:
-    """Times and checks every side in one process. Fills in the libraries' times."""
+def compare_bare(config: dict, with_paper: bool) -> Libraries:
+    """Times and checks every side in one process. Returns the libraries, ready for more."""
     with (
         workload.loaded(config) as (engine, settings),
         engine.connect() as connection,
@@ -88,12 +88,13 @@ def compare_bare(config: dict, libraries_by_map: dict[str, Times], with_paper: b
             for side, messages in answers.items():
                 check(side, json.loads(messages[0]), ours[0])
             check_densities(libraries, ours[0])
-            libraries_by_map[name], stages = times["libraries"], median_stages(ours)
+            stages = median_stages(ours)
             print(f"\n{name}: {ours[0]['skymap']['area_90_deg2']:,.0f} deg², the answers agree")
             for side, taken in times.items():
                 base = stages["fields"] if side == "MOCPy's fields" else times["skyrank"].median
                 print(f"  {side:<16}{taken.median / base:8.2f}x {taken}")
             print_stages(stages)
+    return libraries
 
 
 def each(run: Callable[[bytes], Any], payloads: list[bytes]) -> Callable[[], Any]:
@@ -110,7 +111,7 @@ def print_stages(stages: dict[str, float]) -> None:
     print("    stages:", ", ".join(f"{s} {ms:.1f}" for s, ms in stages.items() if ms >= 0.1))
 
 
-def time_case(folder: Path, config: dict, libraries_by_map: dict[str, Times]) -> None:
+def time_case(folder: Path, config: dict, libraries: Libraries) -> None:
     """One configuration, in process and from a producer's send to a subscriber's receipt."""
     with (
         tansu() as broker,
@@ -124,14 +125,16 @@ def time_case(folder: Path, config: dict, libraries_by_map: dict[str, Times]) ->
             payloads = list(islice(workload.variations(alert), 2 * ROUNDS))
             with_skyrank(connection, settings, alert)
             sides = {
+                "libraries": partial(libraries, payloads[0]),  # again, since the machine drifts
                 "in process": each(partial(with_skyrank, connection, settings), payloads[ROUNDS:]),
                 "Kafka to Kafka": each(line.round_trip, payloads),
                 "rest": partial(time.sleep, 0.1),
             }
-            times, answers = interleave(sides, ROUNDS)
+            times, answers = interleave(sides, ROUNDS, SLOW)
             del times["rest"]
+            print(f"  {name:<10}{'libraries':<37}{(theirs := times.pop('libraries'))}")
             for side, taken in times.items():
-                ratio = libraries_by_map[name].median / taken.median
+                ratio = theirs.median / taken.median
                 print(f"  {name:<10}{side:<16}{ratio:6.0f}x the libraries {taken}")
                 messages = [json.loads(message) for message in answers[side]]
                 assert not any("left out" in text for m in messages for text in m["warnings"])
@@ -151,11 +154,11 @@ def main() -> None:
     parser.add_argument("--paper", action="store_true", help="add its method, which takes minutes")
     arguments = parser.parse_args()
     with workload.workspace() as folder:
-        configurations, libraries_by_map = cases(folder), {}
-        compare_bare(configurations["bare"], libraries_by_map, arguments.paper)
+        configurations = cases(folder)
+        libraries = compare_bare(configurations["bare"], arguments.paper)
         for name in arguments.cases or configurations:
             print(f"\nThe {name} case")
-            time_case(folder, configurations[name], libraries_by_map)
+            time_case(folder, configurations[name], libraries)
 
 
 if __name__ == "__main__":
