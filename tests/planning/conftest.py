@@ -17,7 +17,7 @@ from tests.support.pipeline import pipeline
 from tests.support.sky import CHIPS, scatter
 
 
-def ranked(running, skymap, telescopes, history=None, **config):
+def ranked(running, skymap, telescopes, history=None, left_out=0, **config):
     """The result for a map, with some of the loaded telescopes and further keys for each."""
     loaded = running.settings.model_dump(include={"telescopes", "catalogs"}, exclude_unset=True)
     config["telescopes"] = {n: loaded["telescopes"][n] | keys for n, keys in telescopes.items()}
@@ -31,7 +31,7 @@ def ranked(running, skymap, telescopes, history=None, **config):
         result = rank(
             connection, settings, notice, located, Stopwatch(), history or History()
         ).result
-    assert not [warning for warning in result.warnings if "left out" in warning]
+    assert len([warning for warning in result.warnings if "left out" in warning]) == left_out
     return result
 
 

@@ -95,6 +95,17 @@ def test_what_is_begun_is_finished_and_what_is_finished_is_not_repeated(observat
     assert part.schedule[-1].cumulative_probability == pytest.approx(covered, rel=0.01)
 
 
+def test_a_network_leaves_no_sky_to_a_telescope_whose_fields_failed(observatory, monkeypatch):
+    keys = {"grid": at(max_minutes=100), "round": at(LA_PALMA, max_minutes=100)}
+    lone = observatory.rank(OVERHEAD, {"round": keys["round"]}, History(at=DAYTIME))
+
+    monkeypatch.setattr("skyrank.ranking.fields.field_integrals", None)
+    result = observatory.rank(OVERHEAD, keys, History(at=DAYTIME), left_out=1, networks=BOTH)
+
+    assert result.networks["north"].telescopes == ["round"]
+    assert result.telescopes == lone.telescopes
+
+
 def test_a_network_shares_the_sky_and_takes_over_from_a_closed_telescope(observatory):
     keys = {"grid": at(max_minutes=100), "round": at(LA_PALMA, max_minutes=100)}
 
