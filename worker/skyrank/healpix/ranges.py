@@ -46,7 +46,7 @@ def grain(edges: Ints) -> int:
     return (every_bit & -every_bit).bit_length() - 1 & ~1
 
 
-def members(first: Ints, counts: Ints) -> Ints:
+def members(first: Ints | int, counts: Ints) -> Ints:
     """The whole numbers in each of some runs, one run after another."""
     offsets = (first + counts - counts.cumsum()).repeat(counts)
     return np.asarray(offsets + np.arange(len(offsets)))

@@ -60,7 +60,7 @@ def upper_bounds(skymap: SkyMap, telescope: LoadedTelescope) -> Floats:
     held = densest * covers.areas
     split = np.flatnonzero(covers.upper > np.repeat(skymap.bounds[1:], beginning))
     lower, upper = covers.lower[split], covers.upper[split]
-    spans = _spans(skymap, lower, upper)
+    spans = skymap.tiles_under(lower, upper)
     densest[split] = _reduce(np.maximum, skymap.probdensity, spans)
     held[split] = np.minimum(
         skymap.cumulative[spans[:, 1]] - skymap.cumulative[spans[:, 0]],
@@ -84,7 +84,7 @@ class FieldProbabilities:
         """Replaces these fields' bounds by their probabilities."""
         skymap, covers = self.stored.skymap, self.telescope.covers
         places, starts = covers.places_of(wanted)
-        spans = _spans(skymap, covers.lower[places], covers.upper[places])
+        spans = skymap.tiles_under(covers.lower[places], covers.upper[places])
         finest = _reduce(np.minimum, np.diff(skymap.bounds), spans)
         for ordinal, probability in field_integrals(
             self.connection,
@@ -123,11 +123,6 @@ class FieldProbabilities:
             )
             for rank, ordinal in enumerate(self.top(limit), start=1)
         ]
-
-
-def _spans(skymap: SkyMap, lower: Ints, upper: Ints) -> Ints:
-    """For each range, a row of its first tile and one past its last."""
-    return np.column_stack([skymap.tiles_at(lower), skymap.tiles_at(upper - 1) + 1])
 
 
 def _reduce(combine: np.ufunc, values: NDArray[Any], spans: Ints) -> NDArray[Any]:

@@ -100,6 +100,10 @@ class SkyMap:
         """Which tile holds each level-29 index."""
         return np.asarray(np.searchsorted(self.bounds, points, side="right") - 1)
 
+    def tiles_under(self, lower: Ints, upper: Ints) -> Ints:
+        """For each range, a row of its first tile and one past its last."""
+        return np.column_stack([self.tiles_at(lower), self.bounds.searchsorted(upper)])
+
     def centres(self, tiles: ArrayLike) -> tuple[Floats, Floats]:
         """RA and Dec in degrees."""
         return centre_of(self.bounds[:-1][np.asarray(tiles)], self.bounds[1:][np.asarray(tiles)])

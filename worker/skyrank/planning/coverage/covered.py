@@ -117,9 +117,8 @@ def _finer(words: Words, shift: int) -> Words:
 
 def _pieces(skymap: SkyMap, cover: Ints, shift: int) -> _Pieces:
     lower, upper = cover[::2], cover[1::2]
-    first = skymap.bounds.searchsorted(lower, side="right") - 1
-    counts = skymap.bounds.searchsorted(upper) - first
-    tiles = ranges.members(first, counts)
+    first, after = skymap.tiles_under(lower, upper).T
+    tiles = ranges.members(first, counts := after - first)
     to_end = np.minimum(skymap.bounds[tiles + 1] - upper.repeat(counts), 0)
     last = (to_end + (upper - lower).cumsum().repeat(counts) >> shift) - 1
     weights = skymap.probdensity[tiles] * (PIXEL_AREA * 2**shift)

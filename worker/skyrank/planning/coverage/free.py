@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skyrank.healpix.index import NPIX, PIXEL_AREA, Floats, Ints, centre_of
+from skyrank.healpix.ranges import members
 from skyrank.planning.coverage.points import (
     Footprints,
     Points,
@@ -122,7 +123,7 @@ def _spread(centres: Ints, areas: Floats, area_each: float) -> Ints:
     """Indices spread evenly over stretches of the NESTED curve, given their centres and areas."""
     counts = np.ceil(areas / area_each).astype(int)
     owner = np.repeat(np.arange(len(counts)), counts)
-    step = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    step = members(0, counts)
     along = ((step + 0.5) / counts[owner] - 0.5) * (areas[owner] / PIXEL_AREA)
     return np.asarray((centres[owner] + along.astype(np.int64)).clip(0, NPIX - 1))
 

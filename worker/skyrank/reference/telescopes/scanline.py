@@ -13,7 +13,7 @@ import numpy as np
 from astropy_healpix import HEALPix
 
 from skyrank.healpix.index import LEVEL, Floats, Ints
-from skyrank.healpix.ranges import EMPTY
+from skyrank.healpix.ranges import EMPTY, members
 from skyrank.reference.telescopes.outline import Outline
 
 # Each ring is opened on the far side from the field, at an angle along which nobody draws an edge.
@@ -61,7 +61,7 @@ class Runs:
         x_bits = _X_BITS & (nside**2 - 1)
         length = np.where(within, self.length, 0)
         origin = np.repeat(first.astype(kind), length)
-        stride = _spread_bits(int(length.max())).astype(kind).take(_steps(length))
+        stride = _spread_bits(int(length.max())).astype(kind).take(members(0, length))
         x = ((origin | ~x_bits) + stride) & x_bits
         face_and_y = ((origin & ~x_bits) - 2 * stride) & ~x_bits
         return np.concatenate([face_and_y | x, crossing.astype(kind)])
@@ -150,13 +150,8 @@ def _ring_start(ring: Ints, nside: int) -> Ints:
     return np.where(south < nside, 12 * nside**2 - 2 * south * (south + 1), above)
 
 
-def _steps(lengths: Ints) -> Ints:
-    """0, 1, ... length - 1, for each length in turn."""
-    return np.arange(lengths.sum()) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-
-
 def _expand(lengths: Ints) -> tuple[Ints, Ints]:
-    return np.repeat(np.arange(lengths.size), lengths), _steps(lengths)
+    return np.repeat(np.arange(lengths.size), lengths), members(0, lengths)
 
 
 def _spread_bits(count: int) -> Ints:
